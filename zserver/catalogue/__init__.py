@@ -1,0 +1,6 @@
+"""The one door through which every front end searches, scans, sorts and fetches."""
+
+from zserver.catalogue.catalogue import Catalogue, Visit
+from zserver.catalogue.result_set import Hit, ResultSet
+
+__all__ = ["Catalogue", "Hit", "ResultSet", "Visit"]

@@ -1,0 +1,64 @@
+"""The one exception that carries a Bib-1 diagnostic. Raise it anywhere; a front end converts it."""
+
+from enum import IntEnum
+
+
+class Condition(IntEnum):
+    PERMANENT_SYSTEM_ERROR = 1
+    TEMPORARY_SYSTEM_ERROR = 2
+    TOO_MANY_OPERATORS = 6
+    TERM_TOO_LONG = 11
+    PRESENT_OUT_OF_RANGE = 13
+    ERROR_IN_PRESENTING = 14
+    EXCEEDS_PREFERRED_MESSAGE_SIZE = 16
+    EXCEEDS_MAXIMUM_RECORD_SIZE = 17
+    RESULT_SET_EXISTS = 21
+    ELEMENT_SET_NAME = 25
+    RESULT_SET_DELETED_BY_TARGET = 27
+    NO_SUCH_RESULT_SET = 30
+    RESOURCES_EXHAUSTED = 31
+    QUERY_TYPE = 107
+    MALFORMED_QUERY = 108
+    ATTRIBUTE_TYPE = 113
+    USE = 114
+    RELATION = 117
+    STRUCTURE = 118
+    POSITION = 119
+    TRUNCATION = 120
+    ATTRIBUTE_SET = 121
+    COMPLETENESS = 122
+    ATTRIBUTE_COMBINATION = 123
+    MALFORMED_TERM = 125
+    PROXIMITY_OF_SETS = 129
+    PROXIMITY_RELATION = 131
+    PROXIMITY_UNIT = 132
+    PROXIMITY_OPERAND = 201
+    PROXIMITY_DISTANCE = 202
+    SCAN_STEP_SIZE = 206
+    CANNOT_SORT = 207
+    SORT_WITHOUT_NAME = 208
+    DATABASE_SPECIFIC_SORT = 210
+    DUPLICATE_SORT_KEYS = 212
+    SORT_RELATION = 214
+    SORT_CASE = 215
+    MALFORMED_SCAN = 228
+    TERM_TYPE = 229
+    SCAN_POSITION = 233
+    NO_SUCH_DATABASE = 235
+    NOT_IN_THIS_SYNTAX = 238
+    RECORD_SYNTAX = 239
+    RESULT_ATTRIBUTES = 245
+    RECORD_DELETED = 1028
+    TOO_MANY_SCAN_TERMS = 1029
+
+
+class Diagnostic(Exception):
+    """A request cannot be met. `addinfo` holds the offending value, or the reason in words."""
+
+    def __init__(self, condition: Condition, addinfo: object) -> None:
+        super().__init__(condition, addinfo)
+        self.condition = condition
+        self.addinfo = str(addinfo)
+
+    def __str__(self) -> str:
+        return f"diagnostic {self.condition.value} ({self.condition.name.lower()}): {self.addinfo}"

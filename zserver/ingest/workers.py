@@ -1,0 +1,75 @@
+"""Spreading batches over all cores, in order and with a bound on how many are under way."""
+
+import gc
+import multiprocessing
+import os
+import signal
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from itertools import chain, islice
+from typing import Self, TypeVar
+
+from zserver.errors import Failure
+
+Batch = TypeVar("Batch")
+Result = TypeVar("Result")
+
+# One process writes to the store, and cannot keep up with more than this.
+_MOST_WORKERS = 16
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Workers:
+    def __init__(self) -> None:
+        self._count = min(_cores(), _MOST_WORKERS)
+        self._pool: ProcessPoolExecutor | None = None
+
+    def __enter__(self) -> Self:
+        # A load makes millions of small objects and few cycles. The collector would take a third of its time.
+        self._thresholds = gc.get_threshold()
+        gc.set_threshold(1_000_000)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        gc.set_threshold(*self._thresholds)
+        if self._pool:
+            self._pool.shutdown(cancel_futures=True)
+
+    def map(self, work: Callable[[Batch], Result], batches: Iterable[Batch]) -> Iterator[tuple[Batch, Result]]:
+        rest = iter(batches)
+        first = list(islice(rest, 2))
+        if len(first) < 2:  # starting processes would take longer than the work
+            yield from ((batch, work(batch)) for batch in first)
+            return
+        if not self._pool:
+            # Not forked: a child must not share the store's connection or the writer's lock.
+            self._pool = ProcessPoolExecutor(self._count, multiprocessing.get_context("spawn"), _start_worker)
+        under_way: deque[tuple[Batch, Future[Result]]] = deque()
+        try:
+            for batch in chain(first, rest):
+                under_way.append((batch, self._pool.submit(work, batch)))
+                if len(under_way) > self._count + 2:
+                    done, future = under_way.popleft()
+                    yield done, future.result()
+            for done, future in under_way:
+                yield done, future.result()
+        except BrokenProcessPool:
+            raise Failure("a worker process was killed, perhaps for lack of memory") from None
+
+
+def _start_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent winds up
+    gc.set_threshold(1_000_000)
+    threading.Thread(target=_die_with_parent, daemon=True).start()
+
+
+def _die_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)

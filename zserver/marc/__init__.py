@@ -1,0 +1,1 @@
+"""MARC formats and character sets."""

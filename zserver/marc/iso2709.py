@@ -1,0 +1,123 @@
+"""ISO 2709, the MARC exchange format: finding records in a stream, taking them apart and writing them."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+
+from zserver.marc.record import BadRecord, Record
+
+END_OF_FIELD = b"\x1e"
+END_OF_RECORD = b"\x1d"
+LEADER_SIZE = 24
+MAX_RECORD_SIZE = 99_999
+MAX_FIELD_SIZE = 9_999
+_ENTRY_SIZE = 12
+# What transfers and editors leave between records: line ends, padding, a byte-order mark, DOS's end of file.
+_FILLER = b"\r\n\t \x00\x1a\xef\xbb\xbf"
+_DIRECTORY_END = re.compile(rb"\w{3}\d{9}\x1e")
+
+RawField = tuple[bytes, bytes]
+
+
+def looks_like(head: bytes) -> bool:
+    return bool(_DIRECTORY_END.search(head))
+
+
+def split(chunks: Iterable[bytes], max_size: int) -> Iterator[tuple[int, bytes]]:
+    """Each record with its byte offset. A record past `max_size` comes cut short, but still past it.
+
+    Terminators decide, not the length in the leader, so a wrong length costs no other record.
+    """
+    held, start, position = b"", 0, 0
+    for chunk in chunks:
+        *ended, rest = chunk.split(END_OF_RECORD)
+        for piece in ended:
+            position += len(piece) + 1
+            whole = held + piece
+            if record := whole.lstrip(_FILLER):
+                yield start + len(whole) - len(record), record + END_OF_RECORD
+            held, start = b"", position
+        position += len(rest)
+        if not held:
+            rest = rest.lstrip(_FILLER)
+            start = position - len(rest)
+        if len(held) <= max_size:
+            held += rest
+    if held:
+        yield start, held
+
+
+def take_apart(data: bytes) -> tuple[bytes, list[RawField]]:
+    """The leader and fields of a record from anywhere, still in its own character set."""
+    if not data.endswith(END_OF_RECORD):
+        raise BadRecord("the file ends in the middle of this record")
+    head, found, body = data[:-1].partition(END_OF_FIELD)
+    leader, directory = head[:LEADER_SIZE], head[LEADER_SIZE:]
+    if not found or not directory:
+        raise BadRecord("it has no directory of fields")
+    if len(directory) % _ENTRY_SIZE:
+        raise BadRecord("its leader or directory is damaged")
+    tags = [directory[at : at + 3] for at in range(0, len(directory), _ENTRY_SIZE)]
+    if not b"".join(tags).isalnum():
+        raise BadRecord("its directory has a tag that is neither letters nor digits")
+    pieces = body.removesuffix(END_OF_FIELD).split(END_OF_FIELD)
+    in_order = list(zip(tags, pieces, strict=False))
+    if len(pieces) == len(tags) and _directory(in_order) == directory:
+        return leader, in_order
+    if located := _by_offset(directory, body):
+        return leader, located
+    if len(pieces) == len(tags):  # lengths overflowed, or were counted in another character set
+        return leader, in_order
+    raise BadRecord(f"its directory lists {len(tags)} fields, but it has {len(pieces)}")
+
+
+def _by_offset(directory: bytes, body: bytes) -> list[RawField] | None:
+    fields = []
+    for at in range(0, len(directory), _ENTRY_SIZE):
+        entry = directory[at : at + _ENTRY_SIZE]
+        if not entry[3:].isdigit():
+            return None
+        start = int(entry[7:])
+        end = start + int(entry[3:7]) - 1
+        if body.find(END_OF_FIELD, start) != end or (start and body[start - 1 : start] != END_OF_FIELD):
+            return None
+        fields.append((entry[:3], body[start:end]))
+    return fields
+
+
+def _directory(fields: Sequence[RawField]) -> bytes:
+    entries, offset = [], 0
+    for tag, data in fields:
+        size = len(data) + 1
+        entries.append(b"%b%04d%05d" % (tag, min(size, MAX_FIELD_SIZE), min(offset, MAX_RECORD_SIZE)))
+        offset += size
+    return b"".join(entries)
+
+
+def assemble(leader: bytes, fields: Sequence[RawField]) -> bytes:
+    """Lengths too great for their digits are written as nines: ask `fits` before sending the result."""
+    directory = _directory(fields)
+    body = END_OF_FIELD.join([directory, *(data for _, data in fields), END_OF_RECORD])
+    size = min(LEADER_SIZE + len(body), MAX_RECORD_SIZE)
+    base = min(LEADER_SIZE + len(directory) + 1, MAX_RECORD_SIZE)
+    # Blanks there are common and harmless, and a sound record should go out as it came.
+    counts = b"  " if leader[10:12] == b"  " else b"22"
+    return b"%05d%b%b%05d%b45%b%b" % (size, leader[5:10], counts, base, leader[17:20], leader[22:], body)
+
+
+def fits(data: bytes) -> bool:
+    """Whether the lengths in an assembled record are true."""
+    if len(data) <= MAX_FIELD_SIZE:
+        return True
+    return len(data) <= MAX_RECORD_SIZE and max(map(len, data.split(END_OF_FIELD)[1:])) < MAX_FIELD_SIZE
+
+
+def write(record: Record) -> bytes:
+    """The record in UTF-8."""
+    return assemble(record.leader.encode(), [(tag.encode(), data.encode()) for tag, data in record.fields])
+
+
+def read(data: bytes) -> Record:
+    """The reverse of `write`. It trusts the order of fields and ignores lengths, so any size will do."""
+    head, *values = data.decode().split("\x1e")
+    tags = [head[at : at + 3] for at in range(LEADER_SIZE, len(head), _ENTRY_SIZE)]
+    return Record(head[:LEADER_SIZE], list(zip(tags, values, strict=False)))

@@ -1,0 +1,96 @@
+"""MARC-8, the character set of older MARC 21 records. The code tables are pymarc's."""
+
+import re
+import unicodedata
+
+from pymarc import marc8_mapping
+
+ESCAPE = 0x1B
+BASIC_LATIN, EXTENDED_LATIN, EAST_ASIAN = 0x42, 0x45, 0x31
+
+# Each set by its final byte: code, without the high bit, to (character, whether it combines).
+SETS: dict[int, dict[int, tuple[str, bool]]] = {
+    final: {
+        code & 0x7F7F7F: (chr(point), bool(combining))
+        for code, (point, combining) in table.items()
+        if code & 0x7F > 0x20 or code > 0xFF
+    }
+    for final, table in marc8_mapping.CODESETS.items()
+}
+SETS[EAST_ASIAN].update({code: (chr(point), False) for code, point in marc8_mapping.ODD_MAP.items()})
+# The same in every set: non-sorting markers, joiner and non-joiner.
+CONTROLS = {0x88: "\x98", 0x89: "\x9c", 0x8D: "\u200d", 0x8E: "\u200c"}
+
+_DESIGNATION = re.compile(rb"\x1b(?:([gbps])|(?:\$?([(,])|\$?([)-])|\$)!?(.))", re.DOTALL)
+_REFERENCE = re.compile(r"&#x([0-9A-Fa-f]{4,6});")
+
+
+class NotMarc8(ValueError):
+    pass
+
+
+def decode(data: bytes) -> str:
+    """One field or term. Marks come after their letter, uncomposed, as MARC 21 has them in Unicode."""
+    plain = data.isascii() and ESCAPE not in data
+    text = data.decode() if plain else _decode(data)
+    return _REFERENCE.sub(_resolve, text) if "&#x" in text else text
+
+
+def _decode(data: bytes) -> str:
+    working = [BASIC_LATIN, EXTENDED_LATIN]  # G0 serves the bytes below 0x80, G1 the rest
+    text: list[str] = []
+    marks: list[str] = []
+    at = 0
+    while at < len(data):
+        byte = data[at]
+        if byte == ESCAPE:
+            at = _designate(data, at, working)
+            continue
+        if byte == 0x1F:  # a subfield's code is ASCII whatever set is in force
+            text += [*marks, data[at : at + 2].decode("latin-1")]
+            marks.clear()
+            at += 2
+            continue
+        character, combining, size = _character(data, at, working[byte >> 7])
+        if combining:
+            marks.append(character)
+        else:
+            text += [character, *marks]
+            marks.clear()
+        at += size
+    return "".join(text + marks)
+
+
+def _character(data: bytes, at: int, final: int) -> tuple[str, bool, int]:
+    byte = data[at]
+    if byte <= 0x20 or byte in CONTROLS:
+        return CONTROLS.get(byte, chr(byte)), False, 1
+    if byte == ord("&") and final == BASIC_LATIN:  # whole, so that marks before it land after it
+        reference = _REFERENCE.match(data[at : at + 10].decode("latin-1"))
+        if reference:
+            return reference[0], False, reference.end()
+    size = 3 if final == EAST_ASIAN else 1
+    code = data[at : at + size]
+    try:
+        return *SETS[final][int.from_bytes(code) & 0x7F7F7F], size
+    except KeyError:
+        raise NotMarc8(f"0x{code.hex().upper()} is no character") from None
+
+
+def _designate(data: bytes, at: int, working: list[int]) -> int:
+    escape = _DESIGNATION.match(data, at)
+    if escape:
+        shortcut, _, to_g1, named = escape.groups()
+        final = BASIC_LATIN if shortcut == b"s" else ord(shortcut or named)
+        if final in SETS:
+            working[bool(to_g1)] = final
+            return escape.end()
+    raise NotMarc8(f"the escape sequence 0x{data[at : at + 3].hex().upper()} names no character set")
+
+
+def _resolve(reference: re.Match[str]) -> str:
+    point = int(reference[1], 16)
+    # A reference must not smuggle in a terminator, or something that UTF-8 cannot hold.
+    if point < 0x20 or point > 0x10FFFF or unicodedata.category(chr(point)) == "Cs":
+        return reference[0]
+    return chr(point)

@@ -1,0 +1,51 @@
+"""A MARC record, held as lightly as loading and presenting need."""
+
+import re
+from dataclasses import dataclass
+from enum import StrEnum
+
+DELIMITER = "\x1f"
+
+# A tag and its data as ISO 2709 has it: the indicators, then a delimiter and a code before each subfield.
+Field = tuple[str, str]
+
+_UNIMARC_CODED_DATA = re.compile(r"..\x1fa[\d ]{8}[a-z |]..")
+
+
+class BadRecord(Exception):
+    """One record cannot be read or written. The message says why."""
+
+
+class Format(StrEnum):
+    MARC21 = "marc21"
+    AUTHORITY = "authority"
+    HOLDINGS = "holdings"
+    UNIMARC = "unimarc"
+    UNIMARC_AUTHORITY = "unimarc_authority"
+
+    @property
+    def is_unimarc(self) -> bool:
+        return self in (Format.UNIMARC, Format.UNIMARC_AUTHORITY)
+
+
+@dataclass(slots=True)
+class Record:
+    leader: str
+    fields: list[Field]
+
+    def first(self, tag: str) -> str | None:
+        return next((data for own, data in self.fields if own == tag), None)
+
+    def detect_format(self) -> Format:
+        """Told from the fields, since no leader position says whose MARC a record is."""
+        tags = {tag for tag, _ in self.fields}
+        kind = self.leader[6]
+        if "245" not in tags and ("200" in tags or _UNIMARC_CODED_DATA.match(self.first("100") or "")):
+            return Format.UNIMARC_AUTHORITY if kind in "xyz" else Format.UNIMARC
+        if kind in "uvxy" and "245" not in tags:
+            return Format.HOLDINGS
+        return Format.AUTHORITY if kind == "z" else Format.MARC21
+
+
+def subfields(data: str) -> list[tuple[str, str]]:
+    return [(piece[:1], piece[1:]) for piece in data.split(DELIMITER)[1:]]

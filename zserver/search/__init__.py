@@ -1,0 +1,1 @@
+"""Turning records into index terms, and queries into sets of records."""

@@ -1,0 +1,57 @@
+"""An index term as its record writes it. Reading the record spares the index a copy of every heading."""
+
+import re
+import unicodedata
+from collections.abc import Iterator
+
+from zserver.marc.record import Record
+from zserver.search import terms, text
+from zserver.search.call_numbers import SHELF, CallNumber
+from zserver.search.fields import FieldView, Passage, occurrences
+from zserver.search.indexing import first_key_values
+from zserver.search.mapping import FormatRules
+
+_WORD_BREAK = re.compile(r"[\s!-&(-/:-@\[-_{-~«»“”„،؛؟–—]+")
+_ISBD_ENDING = re.compile(r"(?:[\s/:;,=،؛\u200e\u200f\u202a-\u202e]|(?<=[^\W\d_]{3}|[\d)]{3})\.)+$")
+
+
+def forms(rules: FormatRules, record: Record, mask: int, letter: str, key: str) -> tuple[str, str]:
+    """The term unclipped, to be searched for, and its display form."""
+    for indexed, term, written in _all_forms(rules, record, mask, letter):
+        if terms.clip(indexed) == key:
+            return term, unicodedata.normalize("NFC", written)
+    return key, key
+
+
+def _all_forms(rules: FormatRules, record: Record, mask: int, letter: str) -> Iterator[tuple[str, str, str]]:
+    keys = list(first_key_values(rules, record))
+    for occurrence in occurrences(rules, record):
+        tag_rules = rules.tags.get(occurrence[0])
+        if not tag_rules or not tag_rules.mask & mask:
+            continue
+        field = FieldView(tag_rules, occurrence)
+        keys += field.key_values()
+        for passage in field.plan.passages:
+            if letter == terms.HEADING and passage.listed_mask & mask:
+                heading = field.heading(passage, field.filing)
+                yield heading, heading, _written(field, passage, is_subject=occurrence[0].startswith("6"))
+            elif letter == terms.WORD and passage.mask & mask:
+                for word in _WORD_BREAK.split(" ".join(field.pieces[at][1:] for at in passage.positions)):
+                    folded = " ".join(text.words(word))
+                    yield folded, folded, word.strip("'")
+    for kind, bit, value in keys:
+        if bit & mask and isinstance(kind, CallNumber) and letter == SHELF:
+            yield kind.shelf_key(value), value.strip(), value.strip()
+        elif bit & mask and kind.letter == letter:
+            yield from ((key, value.strip(), value.strip()) for key in kind.stored(value))
+
+
+def _written(field: FieldView, passage: Passage, is_subject: bool) -> str:
+    """Without its article, so that the display form, searched back, finds just what the term does."""
+    written = ""
+    for at in passage.positions:
+        piece = field.pieces[at]
+        value = field.title[1] if field.title and field.title[0] == at else piece[1:]
+        joint = " -- " if is_subject and piece[0] in "vxyz" else " "
+        written += (joint if written else "") + value.strip()
+    return _ISBD_ENDING.sub("", re.sub("[\x88\x89\x98\x9c]", "", written))

@@ -1,0 +1,184 @@
+"""One MARC field as the mapping sees it: its words, the passages that they form, and its keys.
+
+Indexing and checking a candidate both read fields through this module, so they cannot disagree.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple
+
+from zserver.marc.record import DELIMITER, Record
+from zserver.search import text
+from zserver.search.keys import Kind
+from zserver.search.mapping import FormatRules, Rule, TagRules
+from zserver.search.selectors import LEADER, Selector
+
+# The words of each subfield, by its position.
+Reading = dict[int, list[str]]
+# Which of a format's `when` conditions a record meets.
+Context = frozenset[tuple[str, int, str]]
+# All that decides a field's terms: its tag, its data and its record's context.
+Occurrence = tuple[str, str, Context]
+
+_NO_CONTEXT: Context = frozenset()
+
+
+class Passage(NamedTuple):
+    """Subfields that some indexes read as one text. Each mask is part of the one before it."""
+
+    positions: tuple[int, ...]
+    mask: int  # the indexes that find phrases in it
+    whole_mask: int  # those for which it is a field, with a start and an end
+    listed_mask: int  # those whose Scan lists it
+
+
+class Plan(NamedTuple):
+    """What to do with any field of one shape."""
+
+    subfields: dict[int, int]  # position to mask
+    bridges: list[tuple[int, int, int]]  # two subfields that are neighbours in a passage, and its mask
+    passages: list[Passage]
+    keys: list[tuple[Rule, tuple[int, ...]]]
+
+
+def occurrences(rules: FormatRules, record: Record) -> list[Occurrence]:
+    """The record's fields. An 880 counts as the field that it links to."""
+    context = _NO_CONTEXT
+    if rules.whens:
+        context = frozenset(
+            (tag, at, allowed)
+            for tag, at, allowed in rules.whens
+            if (record.first(tag) or "")[at : at + 1] in list(allowed)
+        )
+    # Without its lengths, one leader serves many records.
+    leader = f"00000{record.leader[5:12]}00000{record.leader[17:]}"
+    found = [(LEADER, leader, context)]
+    for tag, data in record.fields:
+        if tag == "880":
+            tag = data.partition("\x1f6")[2][:3]
+        found.append((tag, data, context))
+    return found
+
+
+def pieces_of(tag: str, data: str) -> list[str]:
+    """The indicators, then each subfield with its code in front."""
+    return ["", "a" + data] if tag < "010" or tag == LEADER else data.split(DELIMITER)
+
+
+def codes_of(pieces: Sequence[str]) -> str:
+    return "".join([piece[:1] or " " for piece in pieces[1:]])
+
+
+def values(selector: Selector, pieces: Sequence[str], positions: Sequence[int], joined: bool) -> list[str]:
+    """The text of picked subfields. Joined, a value runs until the first one's code comes again."""
+    if selector.constants:
+        return list(selector.constants) if positions else []
+    found: list[str] = []
+    for at in positions:
+        value = pieces[at][1:][selector.characters]
+        if joined and pieces[at][0] != pieces[positions[0]][0]:
+            found[-1] += " " + value
+        else:
+            found.append(value)
+    return found
+
+
+class FieldView:
+    __slots__ = ("filing", "pieces", "plan", "readings", "title")
+
+    def __init__(self, rules: TagRules, occurrence: Occurrence) -> None:
+        tag, data, context = occurrence
+        self.pieces = pieces = pieces_of(tag, data)
+        codes = codes_of(pieces)
+        unmet = _unmet(rules, pieces, context) if rules.conditional else ()
+        self.plan = plan = _plan(rules, pieces[0][:2], codes, unmet)
+        folded = {at: text.fold(pieces[at][1:]) for at in plan.subfields}
+        joined = {at: text.split(value) for at, value in folded.items()}
+        if not all(joined.values()):  # a subfield of mere punctuation must not part its neighbours
+            codes = "".join(code if joined.get(at, True) else " " for at, code in enumerate(codes, 1))
+            self.plan = plan = _plan(rules, pieces[0][:2], codes, unmet)._replace(keys=plan.keys)
+        # The field as written and without its article, each with apostrophes joining and parting.
+        self.readings = [joined]
+        self.filing = joined
+        self.title: tuple[int, str] | None = None  # the subfield that had an article, and the rest of it
+        if not plan.subfields:
+            return
+        variants = [folded]
+        first = min(plan.subfields)
+        rest = text.without_article(pieces[first][1:], nonfiling(rules, pieces[0]))
+        if rest and (words := text.words(rest)):
+            self.title = (first, rest)
+            self.filing = {**joined, first: words}
+            self.readings.append(self.filing)
+            variants.append({**folded, first: text.fold(rest)})
+        if text.APOSTROPHE in "".join(folded.values()):
+            self.readings += [{at: text.split(value, " ") for at, value in one.items()} for one in variants]
+
+    def passages(self, mask: int) -> Iterator[tuple[Passage, list[list[str]]]]:
+        """Each reading of each passage that the indexes have here, as the words of its subfields."""
+        for passage in self.plan.passages:
+            if passage.mask & mask:
+                for reading in self.readings:
+                    yield passage, [reading[at] for at in passage.positions]
+
+    def heading(self, passage: Passage, reading: Reading) -> str:
+        return " ".join([word for at in passage.positions for word in reading[at]])
+
+    def key_values(self) -> Iterator[tuple[Kind, int, str]]:
+        """Each value that is to be a key, with its kind and the bit of its index."""
+        for (selector, bit, kind), positions in self.plan.keys:
+            assert kind
+            for value in values(selector, self.pieces, positions, kind.joins_subfields):
+                yield kind, bit, value
+
+
+def nonfiling(rules: TagRules, indicators: str) -> int:
+    at = rules.article_indicator
+    count = "" if at is None else indicators[at : at + 1]
+    return int(count) if "0" <= count <= "9" else 0
+
+
+def _unmet(rules: TagRules, pieces: Sequence[str], context: Context) -> tuple[Selector, ...]:
+    return tuple(
+        [
+            selector
+            for selector in rules.conditional
+            if not selector.holds(pieces) or (selector.when and selector.when not in context)
+        ]
+    )
+
+
+@lru_cache(maxsize=20_000)
+def _plan(rules: TagRules, indicators: str, codes: str, unmet: tuple[Selector, ...]) -> Plan:
+    masks: dict[tuple[int, ...], list[int]] = defaultdict(lambda: [0, 0, 0])
+    keys = []
+    short_forms = [set(short.positions(indicators, codes)) for short in rules.short_forms]
+    for rule in rules.rules:
+        selector = rule.selector
+        picked = () if selector in unmet else selector.positions(indicators, codes)
+        if not picked:
+            continue
+        if rule.kind:
+            keys.append((rule, picked))
+            continue
+        for positions in [(at,) for at in picked] if selector.each else [picked]:
+            _grant(masks[positions], rule.bit, 1 if selector.words_only else 3)
+            for short in () if selector.words_only else short_forms:
+                if positions[0] in short:
+                    _grant(masks[tuple(at for at in positions if at in short)], rule.bit, 2)
+    subfields: dict[int, int] = defaultdict(int)
+    bridges: dict[tuple[int, int], int] = defaultdict(int)
+    for positions, (mask, _, _) in masks.items():
+        for at in positions:
+            subfields[at] |= mask
+        for neighbours in pairwise(positions):
+            bridges[neighbours] |= mask
+    passages = [Passage(positions, *granted) for positions, granted in masks.items()]
+    return Plan(dict(subfields), [(*neighbours, mask) for neighbours, mask in bridges.items()], passages, keys)
+
+
+def _grant(masks: list[int], bit: int, count: int) -> None:
+    for at in range(count):
+        masks[at] |= bit

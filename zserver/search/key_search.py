@@ -1,0 +1,85 @@
+"""What a term's attributes mean in an index of identifiers, codes, dates or call numbers."""
+
+from collections.abc import Iterable
+
+from zserver.search import terms
+from zserver.search.call_numbers import SHELF, CallNumber
+from zserver.search.keys import DATE, Kind
+from zserver.search.mapping import Index
+from zserver.search.patterns import Wildcards
+from zserver.search.query import Completeness, Relation, Term, Truncation
+from zserver.search.source import Source
+from zserver.search.steps import NOTHING, Listed, Span, Step, Terms, first_words, some, starting_with
+
+
+def plan(term: Term, typed: str, index: Index) -> Step:
+    """Records with a key, of any of the index's kinds, that `typed` stands for as a whole."""
+    if not any(map(str.isalnum, typed)):
+        return NOTHING
+    return some(_of_kind(term, typed, index, kind) for kind in index.kinds)
+
+
+def _of_kind(term: Term, typed: str, index: Index, kind: Kind) -> Step:
+    # Where a term can only be of this kind, stray words in it do no harm.
+    is_only_kind = len(index.kinds) == 1 and not index.has_text
+    keys = kind.sought(typed) + (kind.guessed(typed) if is_only_kind else [])
+    if term.relation.compares:
+        return some(_compared(term.relation, typed, key, index, kind) for key in keys[:1])
+    if term.truncation == Truncation.RIGHT:
+        return _starting_with(kind.prefixes(typed) or keys, index, kind)
+    if term.truncation != Truncation.NONE:
+        # Reading every identifier for a word without a digit would slow each truncated keyword search.
+        worth_it = not index.has_text or any(map(str.isdigit, typed))
+        return some([_equal(term, keys, index, kind), _masked(term, typed, index, kind) if worth_it else NOTHING])
+    return _equal(term, keys, index, kind)
+
+
+def _equal(term: Term, keys: Iterable[str], index: Index, kind: Kind) -> Step:
+    if kind is DATE:  # a day holds all its times, and a year all its days
+        return _starting_with(keys, index, kind)
+    if isinstance(kind, CallNumber) and term.completeness != Completeness.FIELD:
+        return some(first_words(index, kind.letter + terms.clip(key)) for key in set(keys))
+    return Terms(index, [kind.letter + terms.clip(key) for key in set(keys)])
+
+
+def _starting_with(prefixes: Iterable[str], index: Index, kind: Kind) -> Step:
+    return some(starting_with(index, kind.letter + terms.clip(prefix)) for prefix in set(prefixes))
+
+
+def _compared(relation: Relation, typed: str, key: str, index: Index, kind: Kind) -> Step:
+    """All that `_equal` finds lies between `low` and `high`, so each record falls on one side."""
+    if isinstance(kind, CallNumber):
+        letter = SHELF
+        low = letter + terms.clip(kind.shelf_key(typed))
+        high = low + "!"
+    else:
+        letter = kind.letter
+        low = letter + key
+        high = low + terms.LAST
+    first, last = letter, letter + terms.LAST
+    spans = {
+        Relation.LESS: [(first, low)],
+        Relation.LESS_OR_EQUAL: [(first, high)],
+        Relation.GREATER_OR_EQUAL: [(low, last)],
+        Relation.GREATER: [(high, last)],
+        Relation.NOT_EQUAL: [(first, low), (high, last)],
+    }
+    return some(Span(index, *span) for span in spans[relation])
+
+
+def _masked(term: Term, typed: str, index: Index, kind: Kind) -> Step:
+    wildcards = Wildcards(term.truncation)
+    masked = wildcards.mask(typed, kind.fragment)
+    if term.truncation in (Truncation.LEFT, Truncation.BOTH):
+        masked = wildcards.any_run + masked + wildcards.any_run * (term.truncation == Truncation.BOTH)
+    if wildcards.is_plain(masked) or not masked.strip(wildcards.any_run):
+        return NOTHING
+    pattern = wildcards.pattern(masked)
+    start = kind.letter + pattern.prefix
+
+    def list_terms(source: Source) -> list[str]:
+        listed = source.terms_between(index, start, start + terms.LAST)
+        keys = (found[1:] for found in listed if terms.CLIPPED not in found)
+        return [kind.letter + key for key in pattern.select(keys)]
+
+    return Listed(index, list_terms)

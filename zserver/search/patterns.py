@@ -1,0 +1,118 @@
+"""Masks and regular expressions in a term. RE2 runs them, in time linear in the text."""
+
+import os
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
+
+import re2
+
+from zserver.diagnostics import Condition, Diagnostic
+from zserver.search import text
+from zserver.search.query import Truncation
+from zserver.store.reader import chunked
+
+ANY_RUN = ".*"
+
+# In a masked text, one of these characters stands for each wild part. Folding never yields them.
+_FIRST_MARK = 0xF0000
+_MARK = re.compile("([\U000f0000-\U000fffff])")
+_MASKS = {Truncation.HASH: re.compile("(#+)"), Truncation.Z39_58: re.compile(r"(#|\?[0-9]{0,2})")}
+_REGEX_PART = re.compile(r"\[\^?\]?(?:\[:\w+:\]|\\.|[^]])*\]|\{[0-9,]+\}|\\[pP]\{\w+\}|\\?.", re.DOTALL)
+
+_OPTIONS = re2.Options()
+_OPTIONS.log_errors = False
+_OPTIONS.never_nl = True
+_OPTIONS.never_capture = True
+
+
+class Wildcards:
+    """The wild parts of one term. The term itself stays a string, to be folded and split like any other."""
+
+    def __init__(self, truncation: Truncation) -> None:
+        self._truncation = truncation
+        self._is_regex = truncation in (Truncation.REGEX, Truncation.REGEX_2)
+        self._parts = [ANY_RUN]
+        self.any_run = chr(_FIRST_MARK)
+
+    def mask(self, term: str, fold: Callable[[str], str]) -> str:
+        """The term with its plain parts folded, and a mark for each wild one."""
+        if self._is_regex:
+            parts = list(_regex_parts(term))
+        elif masks := _MASKS.get(self._truncation):
+            parts = [self._regex_for(part) if at % 2 else part for at, part in enumerate(masks.split(term))]
+        else:
+            return fold(term)
+        return "".join(self._mark(part) if at % 2 else fold(part) for at, part in enumerate(parts))
+
+    def _regex_for(self, mask: str) -> str:
+        if self._truncation == Truncation.HASH or mask == "?":
+            return ANY_RUN
+        return "." if mask == "#" else f".{{0,{int(mask[1:])}}}"
+
+    def _mark(self, part: str) -> str:
+        if part not in self._parts:
+            self._parts.append(part)
+        return chr(_FIRST_MARK + self._parts.index(part))
+
+    def is_plain(self, masked: str) -> bool:
+        return not _MARK.search(masked)
+
+    def pattern(self, masked: str) -> "Pattern":
+        pieces = _MARK.split(masked)
+        regex = "".join(
+            self._parts[ord(piece) - _FIRST_MARK] if at % 2 else re2.escape(piece)
+            for at, piece in enumerate(pieces)
+        )
+        # In a regular expression, plain text may be optional or one of several choices.
+        return Pattern(regex, "" if self._is_regex else max(pieces[::2], key=len))
+
+
+def _regex_parts(term: str) -> Iterator[str]:
+    """Plain and wild parts by turns, beginning and ending with a plain one. A group is wild as a whole."""
+    plain, wild, depth = "", "", 0
+    for part in _REGEX_PART.findall(term):
+        literal = part[-1] if len(part) == 2 and part[0] == "\\" and not part[1].isalnum() else None
+        if not depth and (literal or (len(part) == 1 and part not in ".*+?|()^$[\\")):
+            plain += literal or part
+            continue
+        depth += (part == "(") - (part == ")")
+        wild += part if part[0] == "\\" else "".join(map(_fold_in_regex, part))
+        if depth <= 0:
+            yield from (plain, wild)
+            plain, wild, depth = "", "", 0
+    yield from (plain, wild, "") if wild else (plain,)
+
+
+def _fold_in_regex(char: str) -> str:
+    return char.lower() if char.isascii() else text.fold(char).strip(" '")
+
+
+class Pattern:
+    """Matches whole words or keys. `prefix` starts every match, and `needle` is in every one."""
+
+    def __init__(self, regex: str, needle: str) -> None:
+        self.regex = regex
+        self.needle = needle
+        try:
+            self._whole: Any = re2.compile(regex, _OPTIONS)
+            self._lines: Any = re2.compile(f"(?m)^(?:{regex})$".encode(), _OPTIONS)
+        except re2.error as error:
+            reason = error.args[0].decode(errors="replace") if isinstance(error.args[0], bytes) else error
+            raise Diagnostic(Condition.MALFORMED_TERM, f"{regex}: {reason}") from None
+        try:
+            bounds = self._whole.possiblematchrange(text.MAX_WORD)
+        except re2.error:  # no bounds: a match may start with anything
+            bounds = (b"", b"")
+        self.prefix: str = os.path.commonprefix(bounds).decode(errors="ignore").partition("\0")[0]
+
+    def matches(self, value: str) -> bool:
+        return self.needle in value and bool(self._whole.fullmatch(value))
+
+    def select(self, values: Iterable[str]) -> list[str]:
+        """One pass over many values: a call into RE2 costs far more than a word does."""
+        found: list[str] = []
+        for chunk in chunked(values, 20_000):
+            lines: Sequence[bytes] = self._lines.findall("\n".join(chunk).encode())
+            found += [line.decode(errors="ignore") for line in lines if line]
+        return found

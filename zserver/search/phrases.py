@@ -1,0 +1,159 @@
+"""Finding words that stand together in one field.
+
+The index settles one word, two words, and a field's start or whole. For all else it gives candidates.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from enum import Enum
+from itertools import accumulate, pairwise
+
+from zserver.marc.record import Record
+from zserver.search import terms
+from zserver.search.fields import FieldView, Occurrence, occurrences
+from zserver.search.mapping import FormatRules, Index
+from zserver.search.slots import Literal, Slot
+from zserver.search.steps import (
+    NOTHING,
+    Checked,
+    RecordTest,
+    Step,
+    Terms,
+    every,
+    first_words,
+    some,
+    starting_with,
+)
+
+_REMEMBERED_FIELDS = 50_000
+
+
+class Edge(Enum):
+    """What the start or end of a phrase must touch."""
+
+    NONE = 0
+    SUBFIELD = 1
+    FIELD = 2
+
+
+@dataclass(frozen=True)
+class Phrase:
+    slots: Sequence[Slot]
+    start: Edge = Edge.NONE
+    end: Edge = Edge.NONE
+    ordered: bool = True
+
+    @property
+    def is_anchored(self) -> bool:
+        return self.start != Edge.NONE or self.end != Edge.NONE
+
+    def starts(self, subfields: Sequence[Sequence[str]]) -> Iterator[int]:
+        """The number of each word at which the phrase stands, in a passage of these subfields."""
+        words = [word for subfield in subfields for word in subfield]
+        bounds = [0, *accumulate(map(len, subfields))]
+        size = len(self.slots)
+        places = {Edge.NONE: range(len(words)), Edge.SUBFIELD: bounds, Edge.FIELD: [0]}
+        for at in places[self.start]:
+            end = at + size
+            if end > len(words):
+                return
+            if self.end == Edge.FIELD and end != len(words):
+                continue
+            if self.end == Edge.SUBFIELD and end != next(bound for bound in bounds if bound > at):
+                continue
+            if self._fits(words, at):
+                yield at
+
+    def _fits(self, words: Sequence[str], at: int) -> bool:
+        if not self.ordered:
+            return _can_pair(self.slots, words[at : at + len(self.slots)])
+        for offset, slot in enumerate(self.slots, at):
+            if not slot.fits(words[offset]):
+                return False
+        return True
+
+    def occurs_in(self, field: FieldView, mask: int) -> bool:
+        return any(
+            next(self.starts(subfields), None) is not None
+            for passage, subfields in field.passages(mask)
+            if not self.is_anchored or passage.whole_mask & mask
+        )
+
+
+def _can_pair(slots: Sequence[Slot], words: Sequence[str]) -> bool:
+    """Whether each slot can have a word of its own. A slot that finds its word taken asks the holder to move."""
+    holders: dict[int, Slot] = {}
+
+    def place(slot: Slot, tried: set[int]) -> bool:
+        for at, word in enumerate(words):
+            if at not in tried and slot.fits(word):
+                tried.add(at)
+                if at not in holders or place(holders[at], tried):
+                    holders[at] = slot
+                    return True
+        return False
+
+    return all(place(slot, set()) for slot in slots)
+
+
+def plan(phrase: Phrase, index: Index) -> Step:
+    slots = phrase.slots
+    if not slots:
+        return NOTHING
+    last = _as_one_literal(slots) if phrase.ordered or len(slots) == 1 else None
+    if not phrase.is_anchored and (len(slots) == 1 or (last and len(slots) == 2)):
+        return candidates(phrase, index)
+    opening = _opening(last, phrase.end, index) if last else None
+    if opening and phrase.start == Edge.FIELD:
+        return opening
+    test = any_field(index, lambda field: phrase.occurs_in(field, index.mask))
+    return Checked(candidates(phrase, index), test, opening or NOTHING)
+
+
+def _as_one_literal(slots: Sequence[Slot]) -> Literal | None:
+    literals = [slot for slot in slots if isinstance(slot, Literal)]
+    if len(literals) < len(slots) or any(literal.truncated for literal in literals[:-1]):
+        return None
+    return Literal(" ".join(literal.text for literal in literals), literals[-1].truncated)
+
+
+def _opening(words: Literal, end: Edge, index: Index) -> Step | None:
+    """The records with a field that starts with the words, if the index can tell."""
+    letters = (terms.HEADING, terms.VARIANT)
+    if end == Edge.FIELD and not words.truncated:
+        return Terms(index, [letter + terms.clip(words.text) for letter in letters])
+    if end != Edge.NONE or len(words.text) >= terms.MAX_TEXT:
+        return None
+    span = starting_with if words.truncated else first_words
+    return some(span(index, letter + words.text) for letter in letters)
+
+
+def candidates(phrase: Phrase, index: Index) -> Step:
+    """Records that have each pair of the phrase, or each word where the index has no such pair."""
+    parts: list[Step] = []
+    paired: set[int] = set()
+    for at, (left, right) in enumerate(pairwise(phrase.slots) if phrase.ordered else ()):
+        if isinstance(left, Literal) and not left.truncated and isinstance(right, Literal):
+            parts.append(right.step_after(f"{terms.PAIR}{left.text} ", index))
+            paired |= {at, at + 1}
+    return every([*parts, *(slot.step(index) for at, slot in enumerate(phrase.slots) if at not in paired)])
+
+
+def any_field(index: Index, test: Callable[[FieldView], bool]) -> RecordTest:
+    """Whether any of the index's fields passes. Candidates share many fields, so verdicts are kept."""
+    verdicts: dict[tuple[int, Occurrence], bool] = {}
+
+    def test_record(rules: FormatRules, record: Record) -> bool:
+        if len(verdicts) > _REMEMBERED_FIELDS:
+            verdicts.clear()
+        for occurrence in occurrences(rules, record):
+            tag_rules = rules.tags.get(occurrence[0])
+            if tag_rules and tag_rules.mask & index.mask:
+                key = (id(rules), occurrence)
+                if key not in verdicts:
+                    verdicts[key] = test(FieldView(tag_rules, occurrence))
+                if verdicts[key]:
+                    return True
+        return False
+
+    return test_record

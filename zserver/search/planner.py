@@ -1,0 +1,123 @@
+"""From a query to steps. All of a query is planned before any of it runs, so no refusal is skipped."""
+
+import re
+from dataclasses import dataclass
+
+from pyroaring import BitMap
+
+from zserver.diagnostics import Condition, Diagnostic
+from zserver.search import key_search, keys, proximity, terms
+from zserver.search.mapping import Index
+from zserver.search.query import (
+    Boolean,
+    Found,
+    Operator,
+    Proximity,
+    Query,
+    Relation,
+    Structure,
+    Term,
+    Truncation,
+)
+from zserver.search.source import Source
+from zserver.search.steps import NOTHING, Given, Step, Terms, every, some, without
+from zserver.search.text_search import TextSearch, is_word_list
+
+_THREE_DIGITS = re.compile(r"\s*[0-9]{3}")
+# In the index of all fields, these structures say which of them is meant.
+_IMPLIED = {Structure.LOCAL_NUMBER: "local-number", Structure.YEAR: "date-of-publication"}
+
+
+def find(query: Query, source: Source, within: BitMap | None = None) -> BitMap:
+    found = plan(query, source).run(source, within)
+    return found if within is None else found & within
+
+
+def plan(query: Query, source: Source) -> Step:
+    match query:
+        case Term():
+            return _term(query, source)
+        case Found():
+            return Given(query.members)
+        case Proximity():
+            return proximity.plan(query, source)
+        case Boolean(operator, operands):
+            parts = [plan(operand, source) for operand in operands]
+            if operator == Operator.AND_NOT:
+                return without(parts[0], some(parts[1:]))
+            return every(parts) if operator == Operator.AND else some(parts)
+
+
+def index_of(term: Term, source: Source) -> Index:
+    index = source.mapping.index(term.use)
+    if index.three_digits and _THREE_DIGITS.match(term.text):
+        return source.mapping.index(index.three_digits)
+    if index.name == "any" and term.structure in _IMPLIED:
+        return source.mapping.index(_IMPLIED[term.structure])
+    return index
+
+
+def _term(term: Term, source: Source) -> Step:
+    index = index_of(term, source)
+    if term.relation == Relation.ALWAYS:
+        return Terms(index, [terms.PRESENCE])
+    _check_relation(term, index)
+    whole = key_search.plan(term, term.text, index)
+    if index.kinds == (keys.ID,) and not index.has_text and term.truncation == Truncation.NONE:
+        whole = _Id(whole, term.text.strip())
+    if not is_word_list(term):
+        together = _text(term, index, source).together() if index.has_text else NOTHING
+        return some([whole, together])
+    words = word_steps(term, index, source)
+    return some([whole, *words] if term.is_free_text else [whole, every(words)])
+
+
+def word_steps(term: Term, index: Index, source: Source) -> list[Step]:
+    """A step for each word of a list. What stands between spaces may be an identifier as well."""
+    typed = term.text.split()
+    if not index.has_text:
+        # Dates and call numbers have spaces within them; `whole` is all there is to find.
+        divisible = len(typed) > 1 and not any(kind.ordered or kind is keys.ID for kind in index.kinds)
+        return [key_search.plan(term, part, index) for part in typed if divisible]
+    search = _text(term, index, source)
+    steps: list[Step] = []
+    for part in typed:
+        words = search.each_word(part)
+        if len(typed) == 1 or not index.kinds or not any(map(str.isdigit, part)):
+            steps += words
+        elif words:
+            in_text = some(words) if term.is_free_text else every(words)
+            steps.append(some([in_text, key_search.plan(term, part, index)]))
+    return steps
+
+
+def _text(term: Term, index: Index, source: Source) -> TextSearch:
+    return TextSearch(term, index, source.mapping.file.stemming)
+
+
+def _check_relation(term: Term, index: Index) -> None:
+    relation = term.relation
+    if relation in (Relation.PHONETIC, Relation.STEM) and not index.has_text:
+        raise Diagnostic(Condition.RELATION, relation.value)
+    if relation.compares:
+        if index.has_text or not all(kind.ordered for kind in index.kinds):
+            raise Diagnostic(Condition.RELATION, relation.value)
+        # Evergreen right-truncates every year. A bound is already taken as all that begins with it.
+        if term.truncation not in (Truncation.NONE, Truncation.RIGHT):
+            raise Diagnostic(
+                Condition.ATTRIBUTE_COMBINATION, f"2={relation.value} with 5={term.truncation.value}"
+            )
+
+
+@dataclass(eq=False)
+class _Id(Step):
+    """Ids match in any case. But brokers need exactly one hit, so among twins the very spelling wins."""
+
+    folded: Step
+    typed: str
+
+    def run(self, source: Source, within: BitMap | None) -> BitMap:
+        found = self.folded.run(source, None)
+        if len(found) < 2:
+            return found
+        return BitMap(stored.number for stored, _, _ in source.records(found) if stored.id == self.typed) or found

@@ -1,0 +1,159 @@
+"""The proximity operator: words or phrases near each other in one field, or in nearby fields."""
+
+import operator
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import accumulate
+
+from zserver.diagnostics import Condition, Diagnostic
+from zserver.marc.record import Record
+from zserver.search import phrases
+from zserver.search.fields import FieldView, occurrences
+from zserver.search.mapping import FormatRules, Index
+from zserver.search.phrases import Phrase
+from zserver.search.query import Boolean, Found, Operator, Proximity, Query, Relation, Term, Unit
+from zserver.search.source import Source
+from zserver.search.steps import Checked, Step, every, some
+from zserver.search.text_search import TextSearch
+
+_COMPARISONS: dict[Relation, Callable[[int, int], bool]] = {
+    Relation.LESS: operator.lt,
+    Relation.LESS_OR_EQUAL: operator.le,
+    Relation.EQUAL: operator.eq,
+    Relation.GREATER_OR_EQUAL: operator.ge,
+    Relation.GREATER: operator.gt,
+    Relation.NOT_EQUAL: operator.ne,
+}
+
+# Where an operand stands: the field's place in the record, which reading of it, its first and last word.
+Place = tuple[int, int, int, int]
+Fields = Sequence[tuple[int, FieldView]]
+
+
+class _Operand(ABC):
+    mask: int
+
+    @abstractmethod
+    def candidates(self) -> Step: ...
+
+    @abstractmethod
+    def places(self, fields: Fields, mask: int) -> set[Place]:
+        """Words are counted through the subfields that any index in `mask` reads."""
+
+
+class _Words(_Operand):
+    def __init__(self, index: Index, readings: Sequence[Phrase]) -> None:
+        self.mask = index.mask
+        self._index = index
+        self._readings = [phrase for phrase in readings if phrase.slots]
+
+    def candidates(self) -> Step:
+        return some(phrases.candidates(phrase, self._index) for phrase in self._readings)
+
+    def places(self, fields: Fields, mask: int) -> set[Place]:
+        return {(number, *place) for number, field in fields for place in self._places_in(field, mask)}
+
+    def _places_in(self, field: FieldView, mask: int) -> Iterator[tuple[int, int, int]]:
+        counted = sorted(at for at, fed in field.plan.subfields.items() if fed & mask)
+        for which, reading in enumerate(field.readings):
+            firsts = dict(zip(counted, accumulate((len(reading[at]) for at in counted), initial=0), strict=False))
+            for passage in field.plan.passages:
+                subfields = [reading[at] for at in passage.positions]
+                for phrase in self._readings:
+                    if self.mask & (passage.whole_mask if phrase.is_anchored else passage.mask):
+                        for start in phrase.starts(subfields):
+                            numbers = [firsts[at] + n for at in passage.positions for n in range(len(reading[at]))]
+                            yield which, numbers[start], numbers[start + len(phrase.slots) - 1]
+
+
+class _Either(_Operand):
+    def __init__(self, choices: Sequence[_Operand]) -> None:
+        self._choices = choices
+        self.mask = 0
+        for choice in choices:
+            self.mask |= choice.mask
+
+    def candidates(self) -> Step:
+        return some([choice.candidates() for choice in self._choices])
+
+    def places(self, fields: Fields, mask: int) -> set[Place]:
+        return set().union(*[choice.places(fields, mask) for choice in self._choices])
+
+
+@dataclass
+class _Near(_Operand):
+    left: _Operand
+    right: _Operand
+    rule: Proximity
+    check_budget: Callable[[], None]
+
+    def __post_init__(self) -> None:
+        self.mask = self.left.mask | self.right.mask
+
+    def candidates(self) -> Step:
+        return every([self.left.candidates(), self.right.candidates()])
+
+    def places(self, fields: Fields, mask: int) -> set[Place]:
+        lefts, rights = self.left.places(fields, mask), self.right.places(fields, mask)
+        near = set()
+        for left in lefts:
+            self.check_budget()
+            for right in rights:
+                if self._are_near(left, right):
+                    same = left[:2] == right[:2]
+                    near.add((*left[:2], min(left[2], right[2]), max(left[3], right[3])) if same else right)
+        if self.rule.exclusion:  # both are in the record, and nowhere near
+            return lefts if rights and not near else set()
+        return near
+
+    def _are_near(self, left: Place, right: Place) -> bool:
+        rule = self.rule
+        if rule.unit == Unit.ELEMENT:
+            distance = right[0] - left[0]
+            if distance < 0 and rule.ordered:
+                return False
+        elif left[:2] != right[:2]:
+            return False
+        elif right[2] > left[3]:
+            distance = right[2] - left[3]
+        elif left[2] > right[3] and not rule.ordered:
+            distance = left[2] - right[3]
+        else:  # a word is not near itself, unless that is just what is asked
+            return rule.distance == 0 and left == right and _COMPARISONS[rule.relation](0, 0)
+        return _COMPARISONS[rule.relation](abs(distance), rule.distance)
+
+
+def plan(query: Proximity, source: Source) -> Step:
+    near = _operand(query, source)
+
+    def test(rules: FormatRules, record: Record) -> bool:
+        fields = [
+            (number, FieldView(tag_rules, occurrence))
+            for number, occurrence in enumerate(occurrences(rules, record))
+            if (tag_rules := rules.tags.get(occurrence[0])) and tag_rules.mask & near.mask
+        ]
+        return bool(near.places(fields, near.mask))
+
+    return Checked(near.candidates(), test)
+
+
+def _operand(query: Query, source: Source) -> _Operand:
+    match query:
+        case Proximity():
+            return _Near(_operand(query.left, source), _operand(query.right, source), query, source.budget.check)
+        case Boolean(Operator.OR, choices):
+            return _Either([_operand(choice, source) for choice in choices])
+        case Boolean():
+            raise Diagnostic(Condition.PROXIMITY_OPERAND, query.operator.value)
+        case Found():
+            raise Diagnostic(Condition.PROXIMITY_OF_SETS, query.name)
+        case Term():
+            index = source.mapping.index(query.use)
+            if not index.has_text:
+                raise Diagnostic(Condition.PROXIMITY_OPERAND, f"1={query.use}")
+            if query.relation.compares or query.relation == Relation.ALWAYS:
+                raise Diagnostic(Condition.PROXIMITY_OPERAND, f"2={query.relation.value}")
+            if query.is_free_text:
+                raise Diagnostic(Condition.PROXIMITY_OPERAND, f"4={query.structure}")
+            return _Words(index, TextSearch(query, index, source.mapping.file.stemming).phrases())

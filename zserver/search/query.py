@@ -1,0 +1,136 @@
+"""The query tree, which every front end builds. Values are Bib-1's own."""
+
+from dataclasses import dataclass
+from enum import Enum, IntEnum
+
+from pyroaring import BitMap
+
+ANY = 1016
+
+
+class Relation(IntEnum):
+    LESS = 1
+    LESS_OR_EQUAL = 2
+    EQUAL = 3
+    GREATER_OR_EQUAL = 4
+    GREATER = 5
+    NOT_EQUAL = 6
+    PHONETIC = 100
+    STEM = 101
+    RELEVANCE = 102
+    ALWAYS = 103
+
+    @property
+    def compares(self) -> bool:
+        return self <= Relation.NOT_EQUAL and self != Relation.EQUAL
+
+
+class Position(IntEnum):
+    FIRST_IN_FIELD = 1
+    FIRST_IN_SUBFIELD = 2
+    ANYWHERE = 3
+
+
+class Structure(IntEnum):
+    PHRASE = 1
+    WORD = 2
+    KEY = 3
+    YEAR = 4
+    DATE = 5
+    WORD_LIST = 6
+    ORDERED_WORDS = 7
+    FREE_DATE = 100
+    INVERTED_NAME = 101
+    FREE_NAME = 102
+    URL = 104
+    FREE_TEXT = 105
+    DOCUMENT_TEXT = 106
+    LOCAL_NUMBER = 107
+    STRING = 108
+    NUMBER = 109
+
+
+class Truncation(IntEnum):
+    RIGHT = 1
+    LEFT = 2
+    BOTH = 3
+    NONE = 100
+    HASH = 101
+    REGEX = 102
+    REGEX_2 = 103
+    Z39_58 = 104
+
+
+class Completeness(IntEnum):
+    INCOMPLETE = 1
+    SUBFIELD = 2
+    FIELD = 3
+
+
+@dataclass(frozen=True, slots=True)
+class Term:
+    text: str
+    use: int | str = ANY
+    relation: Relation = Relation.EQUAL
+    position: Position = Position.ANYWHERE
+    structure: Structure | None = None
+    truncation: Truncation = Truncation.NONE
+    completeness: Completeness = Completeness.INCOMPLETE
+
+    @property
+    def is_anchored(self) -> bool:
+        return self.position != Position.ANYWHERE or self.completeness != Completeness.INCOMPLETE
+
+    @property
+    def is_free_text(self) -> bool:
+        return self.structure in (Structure.FREE_TEXT, Structure.DOCUMENT_TEXT)
+
+
+class Operator(Enum):
+    AND = "and"
+    OR = "or"
+    AND_NOT = "not"
+
+
+@dataclass(frozen=True, slots=True)
+class Boolean:
+    """Any number of operands. AND_NOT takes all the others from the first."""
+
+    operator: Operator
+    operands: tuple["Query", ...]
+
+
+class Unit(IntEnum):
+    WORD = 2
+    ELEMENT = 8
+
+
+@dataclass(frozen=True, slots=True)
+class Proximity:
+    left: "Query"
+    right: "Query"
+    unit: Unit = Unit.WORD
+    relation: Relation = Relation.LESS_OR_EQUAL
+    distance: int = 1
+    ordered: bool = False
+    exclusion: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Found:
+    """The records of an earlier result set."""
+
+    name: str
+    members: BitMap
+
+
+Query = Term | Boolean | Proximity | Found
+
+
+@dataclass(frozen=True, slots=True)
+class SortKey:
+    by: int | str  # a Use attribute or a name
+    descending: bool = False
+    by_frequency: bool = False
+    if_missing: str | None = None  # a value to stand in; without one, such records come last
+    must_exist: bool = False

@@ -1,0 +1,120 @@
+"""Scan: browsing the words, headings or keys of an index.
+
+Each count is that of a real search for the entry with the Scan's own attributes, so the two always agree.
+"""
+
+import heapq
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby, islice
+
+from pyroaring import BitMap
+
+from zserver.diagnostics import Condition, Diagnostic
+from zserver.search import display, planner, terms, text
+from zserver.search.call_numbers import SHELF, CallNumber
+from zserver.search.keys import Kind
+from zserver.search.query import Completeness, Position, Relation, Structure, Term, Truncation
+from zserver.search.source import Source
+
+_PHRASES = (Structure.PHRASE, Structure.ORDERED_WORDS, Structure.INVERTED_NAME, Structure.FREE_NAME)
+
+
+@dataclass(frozen=True)
+class Entry:
+    term: str
+    display: str
+    count: int
+
+
+@dataclass(frozen=True)
+class Page:
+    entries: list[Entry]
+    position: int  # of the starting point among them, from 1; it may lie just outside
+
+
+class _TermList:
+    """One database's list of terms, without those that only unseen records have."""
+
+    def __init__(self, start: Term, source: Source, visible: BitMap | None) -> None:
+        self._start = start
+        self._source = source
+        self._visible = visible
+        self._index = index = planner.index_of(start, source)
+        self._kinds: dict[str, Kind | None] = {_letter(kind): kind for kind in index.kinds}
+        if index.has_text:
+            headings = (
+                start.structure in _PHRASES
+                or start.position == Position.FIRST_IN_FIELD
+                or start.completeness == Completeness.FIELD
+            )
+            self._kinds = {terms.HEADING if headings else terms.WORD: None}
+
+    def keys(self, backwards: bool) -> Iterator[str]:
+        """From the starting point on, or, backwards, those before it."""
+        return heapq.merge(*(self._keys_of(letter, backwards) for letter in self._kinds), reverse=backwards)
+
+    def origins(self) -> set[str]:
+        return {self._origin(letter) for letter in self._kinds}
+
+    def _origin(self, letter: str) -> str:
+        typed, kind = self._start.text, self._kinds[letter]
+        if isinstance(kind, CallNumber):
+            return terms.clip(kind.shelf_key(typed))
+        if kind:
+            return terms.clip(next(iter(kind.prefixes(typed)), None) or kind.fragment(typed))
+        return terms.clip(" ".join(text.words(typed)))
+
+    def _keys_of(self, letter: str, backwards: bool) -> Iterator[str]:
+        origin = letter + self._origin(letter)
+        low, high = (letter, origin) if backwards else (origin, letter + terms.LAST)
+        for term in self._source.terms_between(self._index, low, high, backwards=backwards):
+            if self._visible is None or self._holders(term):
+                yield term[1:]
+
+    def _holders(self, term: str) -> BitMap:
+        found = self._source.with_terms(self._index, [term])
+        return found if self._visible is None else found & self._visible
+
+    def forms(self, key: str) -> tuple[str, str] | None:
+        """The key as a term to search for and as it is written, read from a record that has it."""
+        for letter, kind in self._kinds.items():
+            if holders := self._holders(letter + key):
+                if kind and not kind.shown_as_written:
+                    return key, key
+                for _, rules, record in self._source.records([holders.min()]):
+                    return display.forms(rules, record, self._index.mask, letter, key)
+        return None
+
+    def count(self, term: str) -> int:
+        if self._start.truncation in (Truncation.REGEX, Truncation.REGEX_2):
+            term = re.sub(r"([^\w\s])", r"\\\1", term)
+        return len(planner.find(replace(self._start, text=term), self._source, self._visible))
+
+
+def _letter(kind: Kind) -> str:
+    return SHELF if isinstance(kind, CallNumber) else kind.letter
+
+
+def scan(start: Term, sources: Sequence[tuple[Source, BitMap | None]], count: int, position: int, step: int) -> Page:
+    """`count` entries, `step` apart, with the starting point at `position`: 0 puts it just before them."""
+    if start.relation not in (Relation.EQUAL, Relation.RELEVANCE):
+        raise Diagnostic(Condition.RELATION, start.relation.value)
+    lists = [_TermList(start, source, visible) for source, visible in sources]
+
+    def entries(backwards: bool) -> Iterator[Entry]:
+        merged = heapq.merge(*(one.keys(backwards) for one in lists), reverse=backwards)
+        keys: Iterator[str] = (key for key, _ in groupby(merged))
+        if position == 0:
+            origins = set().union(*(one.origins() for one in lists))
+            keys = (key for key in keys if key not in origins)
+        for key in islice(keys, step if backwards or position == 0 else 0, None, step + 1):
+            forms = next(filter(None, (one.forms(key) for one in lists)), None)
+            if forms and (hits := sum(one.count(forms[0]) for one in lists)):
+                yield Entry(*forms, hits)
+
+    wanted_before = max(position - 1, 0)
+    before = list(islice(entries(backwards=True), wanted_before))[::-1]
+    after = list(islice(entries(backwards=False), max(count - wanted_before, 0)))
+    return Page([*before, *after][:count], len(before) + 1 if position else 0)

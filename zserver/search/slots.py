@@ -1,0 +1,88 @@
+"""A slot is one word of a search term: it says which words of a record may stand there."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+from zserver.search import terms, vocabulary
+from zserver.search.mapping import Index
+from zserver.search.patterns import Pattern
+from zserver.search.source import Source
+from zserver.search.steps import Listed, Step, Terms, starting_with
+
+
+class Slot(ABC):
+    @abstractmethod
+    def fits(self, word: str) -> bool: ...
+
+    @abstractmethod
+    def step(self, index: Index) -> Step:
+        """The records with a word that fits."""
+
+
+@dataclass(frozen=True)
+class Literal(Slot):
+    text: str
+    truncated: bool = False
+
+    def fits(self, word: str) -> bool:
+        return word.startswith(self.text) if self.truncated else word == self.text
+
+    def step(self, index: Index) -> Step:
+        return self.step_after(terms.WORD, index)
+
+    def step_after(self, start: str, index: Index) -> Step:
+        """The records with a term that is `start` and then a word that fits."""
+        term = start + self.text
+        return starting_with(index, term) if self.truncated else Terms(index, [term])
+
+
+class _FromVocabulary(Slot):
+    @abstractmethod
+    def words(self, source: Source) -> list[str]: ...
+
+    def step(self, index: Index) -> Step:
+        return Listed(index, lambda source: [terms.WORD + word for word in self.words(source)])
+
+
+@dataclass(frozen=True)
+class Masked(_FromVocabulary):
+    pattern: Pattern
+
+    def fits(self, word: str) -> bool:
+        return self.pattern.matches(word)
+
+    def words(self, source: Source) -> list[str]:
+        return self.pattern.select(source.words(self.pattern.prefix, self.pattern.needle))
+
+
+@dataclass(frozen=True)
+class SameStem(_FromVocabulary):
+    stem: str
+    language: str
+
+    def fits(self, word: str) -> bool:
+        return vocabulary.stem(word, self.language) == self.stem
+
+    def words(self, source: Source) -> list[str]:
+        return source.words_alike("stem", self.stem)
+
+
+@dataclass(frozen=True)
+class SameSound(_FromVocabulary):
+    sound: str
+
+    def fits(self, word: str) -> bool:
+        return vocabulary.sound(word) == self.sound
+
+    def words(self, source: Source) -> list[str]:
+        return source.words_alike("sound", self.sound)
+
+
+class AnyWord(Slot):
+    """A mask that stands alone, between the words of a phrase."""
+
+    def fits(self, word: str) -> bool:
+        return True
+
+    def step(self, index: Index) -> Step:
+        return Terms(index, [terms.PRESENCE])

@@ -1,0 +1,67 @@
+"""Putting records in order, by the keys that were worked out when they were loaded."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+
+from pyroaring import BitMap
+
+from zserver.diagnostics import Condition, Diagnostic
+from zserver.search.call_numbers import CALL_NUMBER
+from zserver.search.indexing import id_sort_key, text_sort_key
+from zserver.search.keys import YEAR
+from zserver.search.mapping_file import plain_name
+from zserver.search.query import SortKey
+from zserver.store import Reader
+
+# Each stored key, and the Use attributes and names that ask for it.
+SORT_KEYS: dict[str, tuple[int | str, ...]] = {
+    "title": (4, "title"),
+    "author": (1003, 1, 1002, 1004, "author", "creator", "name"),
+    "year": (31, 30, "year", "date", "date-of-publication"),
+    "call_number": (53, 16, 13, 20, "call-number", "lc-call-number"),
+    "id": (12, 5020, "id", "record-id", "local-number"),
+}
+_BY_ALIAS = {
+    alias if isinstance(alias, int) else plain_name(alias): name
+    for name, aliases in SORT_KEYS.items()
+    for alias in aliases
+}
+_KEY_OF: dict[str, Callable[[str], str]] = {
+    "title": text_sort_key,
+    "author": text_sort_key,
+    "year": lambda value: "".join(YEAR.sought(value)) or value,
+    "call_number": CALL_NUMBER.shelf_key,
+    "id": id_sort_key,
+}
+
+
+def sort(reader: Reader, numbers: Sequence[int], keys: Sequence[SortKey]) -> list[int]:
+    """Records that tie keep the order that they came in."""
+    names = [_name(key) for key in keys]
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise Diagnostic(Condition.DUPLICATE_SORT_KEYS, repeated[0])
+    rows = list(reader.sort_keys(BitMap(numbers), names))
+    order = list(numbers)
+    for column in range(len(keys), 0, -1):  # the least significant first
+        reader.budget.check()
+        key, name = keys[column - 1], names[column - 1]
+        values = {row[0]: row[column] for row in rows if row[column] is not None}
+        if key.if_missing is not None:
+            values = dict.fromkeys(order, _KEY_OF[name](key.if_missing)) | values
+        missing = [number for number in order if number not in values]
+        if missing and key.must_exist:
+            raise Diagnostic(Condition.CANNOT_SORT, f"{len(missing)} of the records have no {name}")
+        order = [number for number in order if number in values]
+        order.sort(key=values.__getitem__, reverse=key.descending and not key.by_frequency)
+        if key.by_frequency:
+            counts = Counter(values.values())
+            order.sort(key={number: counts[values[number]] for number in order}.__getitem__, reverse=key.descending)
+        order += missing
+    return order
+
+
+def _name(key: SortKey) -> str:
+    name = _BY_ALIAS.get(key.by if isinstance(key.by, int) else plain_name(key.by))
+    if not name:
+        raise Diagnostic(Condition.CANNOT_SORT, key.by)
+    return name

@@ -1,0 +1,72 @@
+"""One database's index, as a search reads it."""
+
+from collections.abc import Collection, Iterator
+from typing import Literal
+
+from pyroaring import BitMap
+
+from zserver.marc import iso2709
+from zserver.marc.record import Record
+from zserver.search.mapping import FormatRules, Index, mapping_from
+from zserver.search.terms import LAST
+from zserver.store import BLOCK_SIZE, Database, Layout, Reader, StoredRecord
+
+_FIRST_PAGE, _LAST_PAGE = 32, 20_000
+
+
+class Shape:
+    """What is known of a database until its revision changes. Requests share it."""
+
+    def __init__(self, database: Database, layout: Layout) -> None:
+        self.database = database
+        self.layout = layout
+        self.mapping = mapping_from(layout.mapping)
+        self.numbers = BitMap()
+        for block in layout.blocks:
+            self.numbers.add_range(block * BLOCK_SIZE, (block + 1) * BLOCK_SIZE)
+        self._masks = {field: self.mapping.mask(names) for field, names in layout.field_classes.items()}
+        self._fields: dict[int, tuple[int, ...]] = {}
+
+    def fields(self, index: Index) -> tuple[int, ...]:
+        if index.mask not in self._fields:
+            self._fields[index.mask] = tuple(field for field, mask in self._masks.items() if mask & index.mask)
+        return self._fields[index.mask]
+
+
+class Source:
+    """A shape, seen through one request's reader. A span of terms leaves out its `high`."""
+
+    def __init__(self, shape: Shape, reader: Reader) -> None:
+        self.shape = shape
+        self.mapping = shape.mapping
+        self.budget = reader.budget
+        self._reader = reader
+        self._blocks = shape.layout.blocks
+
+    def with_terms(self, index: Index, terms: Collection[str]) -> BitMap:
+        return self._reader.with_terms(self._blocks, self.shape.fields(index), terms)
+
+    def with_terms_between(self, index: Index, low: str, high: str) -> BitMap:
+        return self._reader.with_terms_between(self._blocks, self.shape.fields(index), low, high)
+
+    def terms_between(self, index: Index, low: str, high: str, *, backwards: bool = False) -> Iterator[str]:
+        fields, count = self.shape.fields(index), _FIRST_PAGE
+        while True:
+            page = self._reader.terms_between(self._blocks, fields, low, high, count, backwards=backwards)
+            yield from page
+            if len(page) < count:
+                return
+            low, high = (low, page[-1]) if backwards else (page[-1] + "\x01", high)
+            count = min(count * 4, _LAST_PAGE)
+
+    def words(self, prefix: str, containing: str) -> Iterator[str]:
+        return self._reader.words_between(self.shape.database.id, prefix, prefix + LAST, containing)
+
+    def words_alike(self, key: Literal["stem", "sound"], value: str) -> list[str]:
+        return self._reader.words_alike(self.shape.database.id, key, value)
+
+    def records(self, numbers: Collection[int]) -> Iterator[tuple[StoredRecord, FormatRules, Record]]:
+        self.budget.spend_records(len(numbers))
+        for stored in self._reader.records(numbers):
+            self.budget.check()
+            yield stored, self.mapping.formats[stored.format], iso2709.read(stored.marc)

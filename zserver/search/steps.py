@@ -1,0 +1,157 @@
+"""The steps that a query is planned into. Each yields a bitmap of record numbers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+from pyroaring import BitMap
+
+from zserver.marc.record import Record
+from zserver.search.mapping import FormatRules, Index
+from zserver.search.source import Source
+from zserver.search.terms import LAST
+
+RecordTest = Callable[[FormatRules, Record], bool]
+
+# With so few candidates, reading them is quicker than asking the index for those that are sure.
+_FEW = 50
+
+
+class Step(ABC):
+    reads_records = False
+
+    @abstractmethod
+    def run(self, source: Source, within: BitMap | None) -> BitMap:
+        """The result is exact inside `within`, so that a step need read no record outside it.
+
+        Outside it, a result may lack matches. The caller does not alter the bitmap.
+        """
+
+
+@dataclass(eq=False)
+class Given(Step):
+    members: BitMap
+
+    def run(self, source: Source, within: BitMap | None) -> BitMap:
+        return self.members & source.shape.numbers
+
+
+NOTHING = Given(BitMap())
+
+
+@dataclass(eq=False)
+class Terms(Step):
+    """Records with any of the terms."""
+
+    index: Index
+    terms: Sequence[str]
+
+    def run(self, source: Source, within: BitMap | None) -> BitMap:
+        return source.with_terms(self.index, self.terms)
+
+
+@dataclass(eq=False)
+class Span(Step):
+    index: Index
+    low: str
+    high: str
+
+    def run(self, source: Source, within: BitMap | None) -> BitMap:
+        return source.with_terms_between(self.index, self.low, self.high)
+
+
+def starting_with(index: Index, prefix: str) -> Span:
+    return Span(index, prefix, prefix + LAST)
+
+
+def first_words(index: Index, words: str) -> Span:
+    """Terms that are these words, or go on after a space. No other character sorts before `!`."""
+    return Span(index, words, words + "!")
+
+
+@dataclass(eq=False)
+class Listed(Step):
+    """Records with any of the terms that a look through a term list gives."""
+
+    index: Index
+    list_terms: Callable[[Source], list[str]]
+
+    def run(self, source: Source, within: BitMap | None) -> BitMap:
+        return source.with_terms(self.index, self.list_terms(source))
+
+
+@dataclass(eq=False)
+class Checked(Step):
+    """Candidates that pass a test of the record itself. Those that `sure` finds need none."""
+
+    candidates: Step
+    test: RecordTest
+    sure: Step = NOTHING
+    reads_records = True
+
+    def run(self, source: Source, within: BitMap | None) -> BitMap:
+        candidates = self.candidates.run(source, within)
+        if within is not None:
+            candidates = candidates & within
+        found = candidates & self.sure.run(source, None) if len(candidates) > _FEW else BitMap()
+        for stored, rules, record in source.records(candidates - found):
+            if self.test(rules, record):
+                found.add(stored.number)
+        return found
+
+
+class _Combined(Step):
+    def __init__(self, parts: Sequence[Step]) -> None:
+        self.parts = parts
+        self.reads_records = any(part.reads_records for part in parts)
+
+
+class _Every(_Combined):
+    def run(self, source: Source, within: BitMap | None) -> BitMap:
+        found = within
+        for part in self.parts:
+            hits = part.run(source, found)
+            found = hits if found is None else found & hits
+            if not found:
+                break
+        return found or BitMap()
+
+
+class _Some(_Combined):
+    def run(self, source: Source, within: BitMap | None) -> BitMap:
+        found = BitMap()
+        for part in self.parts:
+            found |= part.run(source, within)
+        return found
+
+
+class _Without(_Combined):
+    def run(self, source: Source, within: BitMap | None) -> BitMap:
+        found = self.parts[0].run(source, within)
+        if within is not None:
+            found = found & within
+        return found - self.parts[1].run(source, found) if found else found
+
+
+def every(parts: Iterable[Step]) -> Step:
+    """Steps that read records go last, when fewest are left to read."""
+    ordered = sorted(parts, key=lambda part: part.reads_records)
+    return _Every(ordered) if len(ordered) > 1 else ordered[0] if ordered else NOTHING
+
+
+def some(parts: Iterable[Step]) -> Step:
+    """Terms of one index are fetched together, so a thousand ORed ISBNs take two statements."""
+    terms: dict[Index, list[str]] = {}
+    others: list[Step] = []
+    for outer in parts:
+        for part in outer.parts if isinstance(outer, _Some) else [outer]:
+            if isinstance(part, Terms):
+                terms.setdefault(part.index, []).extend(part.terms)
+            elif part is not NOTHING:
+                others.append(part)
+    merged = [*(Terms(index, found) for index, found in terms.items() if found), *others]
+    return _Some(merged) if len(merged) > 1 else merged[0] if merged else NOTHING
+
+
+def without(kept: Step, dropped: Step) -> Step:
+    return _Without([kept, dropped])

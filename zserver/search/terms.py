@@ -1,0 +1,23 @@
+"""How a term is spelt in the index: a letter for its sort, then its text. Part of the stored format.
+
+Kinds of key, such as ISBN and year, each have a letter of their own in `keys`.
+"""
+
+from hashlib import blake2b
+
+WORD = "w"
+PAIR = "p"  # two adjacent words
+HEADING = "h"  # a whole field, as Scan lists it
+VARIANT = "v"  # another form of a whole field: with its article, without its dates
+PRESENCE = "*"  # has no text: the record has the field
+
+MAX_TEXT = 200
+CLIPPED = "\x01"
+LAST = "\U0010ffff"  # follows any text that a term may go on with
+
+
+def clip(text: str) -> str:
+    """Long text keeps its start, for spans, and a digest, so that equality is still exact."""
+    if len(text) <= MAX_TEXT:
+        return text
+    return text[:MAX_TEXT] + CLIPPED + blake2b(text.encode(), digest_size=8).hexdigest()

@@ -1,0 +1,109 @@
+"""Folding text, the same way for records and for search terms. Part of the stored format."""
+
+import re
+import unicodedata
+
+APOSTROPHE = "'"
+MAX_WORD = 64  # letters past this are not looked at
+
+_ASCII = bytes(
+    ord(char.lower() if char.isalnum() else APOSTROPHE if char in "'`" else " ") for char in map(chr, range(128))
+).ljust(256)
+
+# Persian's non-joiner is among them: such words are typed with it, without it, and with a space.
+_APOSTROPHES = "'`´‘’‛′＇׳״\u200c"
+_UNWRITTEN = "ʹʺʻʼʽʾʿˈˌ\u0640\x88\x89\x98\x9c"  # romanisation marks, tatweel, non-sorting markers
+_SPELT_OUT = {
+    **{"æ": "ae", "œ": "oe", "þ": "th", "ø": "o", "ł": "l", "ŀ": "l", "đ": "d", "ð": "d", "ı": "i"},
+    **{"ħ": "h", "ŧ": "t", "ŋ": "n", "ə": "e", "ɛ": "e", "ɔ": "o", "ɓ": "b", "ɗ": "d", "ƙ": "k"},
+    **{"ٱ": "ا", "ى": "ي", "ی": "ي", "ک": "ك", "ة": "ه", "ە": "ه", "װ": "וו", "ױ": "וי", "ײ": "יי"},
+}
+# Accents and vowel points. Other marks, such as the vowel signs of Indic scripts, are part of the word.
+_DIACRITIC = re.compile(
+    "[\u0300-\u036f\u0483-\u0489\u0591-\u05c7\u0610-\u061a\u064b-\u065f\u0670\u06d6-\u06ed\u0730-\u074a"
+    "\u08d3-\u08ff\u1ab0-\u1aff\u1dc0-\u1dff\u20d0-\u20ff\ufe00-\ufe0f\ufe20-\ufe2f\U000e0100-\U000e01ef]"
+)
+# Scripts that do not part their words with spaces. Each character counts as a word.
+_UNSPACED = re.compile(
+    "[\u0e00-\u0eff\u1000-\u109f\u1100-\u11ff\u1780-\u17ff\u2e80-\u2fdf\u3005-\u3007\u3040-\u31ff"
+    "\u3400-\u9fff\uac00-\ud7ff\ue000-\ufaff\U00020000-\U0003ffff]"
+)
+_HALF_WIDTH_KANA = re.compile("[\uff66-\uff9f]+")
+_NON_SORTING = re.compile(r"\s*(?:[\x88\x98].*?[\x89\x9c]|<<.*?>>)")
+
+
+def _fold_character(char: str) -> str:
+    category = unicodedata.category(char)
+    if char in _APOSTROPHES:
+        return APOSTROPHE
+    if char in _UNWRITTEN or (category == "Cf" and char != "\u200b"):
+        return ""
+    if category[0] not in "LMN" and not (category == "Co" and _UNSPACED.match(char)):
+        return " "
+    if category == "Nd":
+        return str(unicodedata.decimal(char))
+    if char.casefold() in _SPELT_OUT:
+        return _SPELT_OUT[char.casefold()]
+    # Marks go before case is folded, or Greek's iota subscript would turn into a letter.
+    bare = _DIACRITIC.sub("", unicodedata.normalize("NFKD", char))
+    plain = unicodedata.normalize("NFC", bare.casefold())
+    if plain != char:
+        return "".join(map(_fold_character, plain))
+    return f" {char} " if _UNSPACED.match(char) else char
+
+
+class _Folds(dict[int, str]):
+    def __missing__(self, point: int) -> str:
+        folded = _fold_character(chr(point))
+        if len(self) < 50_000:
+            self[point] = folded
+        return folded
+
+
+_FOLDS = _Folds()
+
+
+def fold(text: str) -> str:
+    """Lower-case letters without accents, digits and apostrophes. Spaces stand for all else."""
+    if text.isascii():
+        return text.encode().translate(_ASCII).decode()
+    text = _HALF_WIDTH_KANA.sub(lambda kana: unicodedata.normalize("NFKC", kana[0]), text)
+    return unicodedata.normalize("NFC", text).translate(_FOLDS)
+
+
+def split(folded: str, apostrophe: str = "") -> list[str]:
+    """The words of folded text. An apostrophe joins, unless a space is to stand for it."""
+    found = folded.replace(APOSTROPHE, apostrophe).split()
+    if len(folded) > MAX_WORD and found and max(map(len, found)) > MAX_WORD:
+        return [word[:MAX_WORD] for word in found]
+    return found
+
+
+def words(text: str) -> list[str]:
+    return split(fold(text))
+
+
+def readings(folded: str) -> list[list[str]]:
+    """`l'eau` is read both as `leau` and as `l eau`."""
+    joined, parted = split(folded), split(folded, " ")
+    return [joined] if joined == parted else [joined, parted]
+
+
+def is_unspaced(word: str) -> bool:
+    return bool(_UNSPACED.match(word))
+
+
+def without_article(text: str, nonfiling: int) -> str | None:
+    """The text after its non-sorting markers or its first `nonfiling` characters, if it has such."""
+    if marked := _NON_SORTING.match(text):
+        return text[marked.end() :]
+    if not nonfiling:
+        return None
+    decomposed = unicodedata.normalize("NFD", text)  # MARC counts an accent as a character
+    # Counts are often one short. One that ends inside a word is simply wrong, except in
+    # Hebrew and Arabic script, where the article is part of the word.
+    for count in (nonfiling, nonfiling + 1):
+        last = decomposed[count - 1 : count]
+        if last and (not fold(last).strip(" '") or "\u0590" <= last <= "\u06ff"):
+            return None if unicodedata.combining(last) and last < "\u0590" else decomposed[count:]
+    return None

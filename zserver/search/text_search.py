@@ -1,0 +1,116 @@
+"""What a term's attributes mean in an index of text."""
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+
+from zserver.diagnostics import Condition, Diagnostic
+from zserver.search import phrases, text, vocabulary
+from zserver.search.mapping import Index
+from zserver.search.patterns import Wildcards
+from zserver.search.phrases import Edge, Phrase
+from zserver.search.query import Completeness, Position, Relation, Structure, Term, Truncation
+from zserver.search.slots import AnyWord, Literal, Masked, SameSound, SameStem, Slot
+from zserver.search.steps import Step, some
+
+_WORD_LISTS = (Structure.WORD, Structure.WORD_LIST)
+_POSITIONS = {
+    Position.ANYWHERE: Edge.NONE,
+    Position.FIRST_IN_SUBFIELD: Edge.SUBFIELD,
+    Position.FIRST_IN_FIELD: Edge.FIELD,
+}
+_WHOLES = {Completeness.INCOMPLETE: Edge.NONE, Completeness.SUBFIELD: Edge.SUBFIELD, Completeness.FIELD: Edge.FIELD}
+_LONGEST_NAME = 8
+
+
+def is_word_list(term: Term) -> bool:
+    """Whether the words are sought each by itself. Tied to a field's edge, they must stand together."""
+    return term.is_free_text or ((term.structure is None or term.structure in _WORD_LISTS) and not term.is_anchored)
+
+
+class TextSearch:
+    def __init__(self, term: Term, index: Index, language: str) -> None:
+        if term.relation in (Relation.STEM, Relation.PHONETIC) and term.truncation != Truncation.NONE:
+            raise Diagnostic(
+                Condition.ATTRIBUTE_COMBINATION, f"2={term.relation.value} with 5={term.truncation.value}"
+            )
+        self._term = term
+        self._index = index
+        self._language = language
+        self._wildcards = Wildcards(term.truncation)
+
+    def each_word(self, typed: str) -> list[Step]:
+        """A step for each word. Characters of an unspaced script, in a run, count as one."""
+        steps = []
+        for unspaced, run in groupby(self._mask(typed).split(), text.is_unspaced):
+            for masked in [" ".join(run)] if unspaced else run:
+                if masked.strip(text.APOSTROPHE + self._wildcards.any_run):
+                    steps.append(self._step(self._phrases(masked, ordered=True)))
+        return steps
+
+    def together(self) -> Step:
+        return self._step(self.phrases())
+
+    def phrases(self) -> list[Phrase]:
+        """The whole term as a phrase, in each way that it can be read."""
+        in_any_order = self._term.structure in _WORD_LISTS and self._term.is_anchored
+        return self._phrases(self._mask(self._term.text), ordered=not in_any_order)
+
+    def _step(self, readings: Sequence[Phrase]) -> Step:
+        return some(phrases.plan(phrase, self._index) for phrase in readings)
+
+    def _mask(self, typed: str) -> str:
+        return self._wildcards.mask(typed, text.fold) if text.words(typed) else ""
+
+    def _phrases(self, masked: str, ordered: bool) -> list[Phrase]:
+        found = []
+        for words in text.readings(masked):
+            for order in self._orders(words):
+                found.append(self._phrase(order, ordered))
+                if not ordered:  # as typed, the index alone finds it
+                    found.append(self._phrase(order, ordered=True))
+        return found
+
+    def _orders(self, words: list[str]) -> Iterator[list[str]]:
+        """A name in either order may be turned about at any word: Gabriel García Márquez."""
+        turns = min(len(words), _LONGEST_NAME) if self._term.structure == Structure.FREE_NAME else 1
+        words = self._truncated(words)
+        for at in range(turns):
+            yield words[at:] + words[:at]
+
+    def _truncated(self, words: list[str]) -> list[str]:
+        truncation, any_run = self._term.truncation, self._wildcards.any_run
+        each = self._term.structure in _WORD_LISTS and self._term.is_anchored
+        left = truncation in (Truncation.LEFT, Truncation.BOTH)
+        right = truncation in (Truncation.RIGHT, Truncation.BOTH)
+        return [
+            any_run * (left and (each or at == 1)) + word + any_run * (right and (each or at == len(words)))
+            for at, word in enumerate(words, 1)
+        ]
+
+    def _phrase(self, words: list[str], ordered: bool) -> Phrase:
+        any_run = self._wildcards.any_run
+        whole = _WHOLES[self._term.completeness]
+        # Truncation opens that end of the field too: a whole field, right-truncated, is its beginning.
+        open_start = bool(words) and words[0].startswith(any_run)
+        open_end = bool(words) and words[-1].endswith(any_run)
+        edges = (_POSITIONS[self._term.position], Edge.NONE if open_start else whole)
+        start = max(edges, key=lambda edge: edge.value)
+        if words[-1:] == [any_run]:
+            words = words[:-1]
+        if words[:1] == [any_run]:
+            words, start = words[1:], Edge.NONE
+        return Phrase([self._slot(word) for word in words], start, Edge.NONE if open_end else whole, ordered)
+
+    def _slot(self, word: str) -> Slot:
+        wildcards, relation = self._wildcards, self._term.relation
+        if relation == Relation.STEM and (stem := vocabulary.stem(word, self._language)):
+            return SameStem(stem, self._language)
+        if relation == Relation.PHONETIC and (sound := vocabulary.sound(word)):
+            return SameSound(sound)
+        if word == wildcards.any_run:
+            return AnyWord()
+        if text.is_unspaced(bare := word.strip(wildcards.any_run)) and len(bare) == 1:
+            return Literal(bare)
+        if wildcards.is_plain(start := word.rstrip(wildcards.any_run)):
+            return Literal(start, truncated=start != word)
+        return Masked(wildcards.pattern(word))

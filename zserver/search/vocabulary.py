@@ -1,0 +1,22 @@
+"""Stems and sounds, by which words of the catalogue are found alike."""
+
+import threading
+
+import jellyfish
+import Stemmer
+
+_local = threading.local()  # a stemmer is not safe to share between threads
+
+
+def stem(word: str, language: str) -> str | None:
+    if not word.isalpha():
+        return None
+    stemmers = vars(_local)
+    if language not in stemmers:
+        stemmers[language] = Stemmer.Stemmer(language, 0)
+    found: str = stemmers[language].stemWord(word)
+    return found
+
+
+def sound(word: str) -> str | None:
+    return (jellyfish.metaphone(word) or None) if word.isascii() and word.isalpha() else None

@@ -1,0 +1,47 @@
+"""Sets of record numbers as bytes.
+
+Most terms occur in one to three records. Those are stored as bare 32-bit numbers, in less room than
+Roaring's header alone. No Roaring bitmap with a member is so short, so the length tells the two apart.
+"""
+
+import sys
+from array import array
+from collections.abc import Iterable
+
+from pyroaring import BitMap
+
+_BARE = 12
+
+if sys.byteorder != "little":
+    raise ImportError("zserver's index is little-endian, and this machine is not")
+
+
+def pack(numbers: Iterable[int]) -> bytes:
+    """Bare numbers. Two packs, joined, are a pack: that is how a load gathers postings."""
+    return array("I", numbers).tobytes()
+
+
+def unpack(packed: bytes) -> BitMap:
+    return BitMap(array("I", packed))
+
+
+def encode(packed: bytes) -> bytes:
+    return packed if len(packed) <= _BARE else serialize(unpack(packed))
+
+
+def serialize(numbers: BitMap) -> bytes:
+    if len(numbers) * 4 <= _BARE:
+        return pack(numbers)
+    numbers.run_optimize()
+    return numbers.serialize()
+
+
+def union(stored: Iterable[bytes]) -> BitMap:
+    bare, found = [], BitMap()
+    for data in stored:
+        if len(data) <= _BARE:
+            bare.append(data)
+        else:
+            found |= BitMap.deserialize(data)
+    found.update(array("I", b"".join(bare)))
+    return found

@@ -1,0 +1,106 @@
+"""Opening a store, and transactions on it."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Self
+
+from sqlalchemy import Connection
+from sqlalchemy.exc import DBAPIError
+
+from zserver.budget import Budget
+from zserver.errors import Failure
+from zserver.store import schema, tables
+from zserver.store.engines import engine_for
+from zserver.store.reader import Reader
+from zserver.store.writer import Writer
+
+
+class StoreError(Failure):
+    """The store cannot be reached or used."""
+
+
+class Store:
+    def __init__(self, location: str, *, migrate: bool = False) -> None:
+        """Open the store at a path or URL. A new one is created; an older one needs `migrate`."""
+        self._engine = engine_for(location)
+        self.name = self._engine.name
+        try:
+            self._ensure_format(migrate)
+        except BaseException:
+            self.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._engine.pool.dispose()
+
+    @contextmanager
+    def reading(self, budget: Budget) -> Iterator[Reader]:
+        """One unchanging view of the store. It never writes, so a replica will do."""
+        with self._connection() as connection:
+            budget.on_stop(partial(self._engine.interrupt, connection.connection.driver_connection))
+            try:
+                connection.exec_driver_sql(self._engine.begin_reading)
+                yield Reader(connection, budget)
+                connection.commit()  # a rollback would make psycopg forget its prepared statements
+            except DBAPIError:
+                budget.check()  # an interrupted statement is no fault of the store
+                raise
+            finally:
+                budget.on_stop(None)
+
+    @contextmanager
+    def writing(self, on_wait: Callable[[], None] = lambda: None) -> Iterator[Writer]:
+        """The store's only writer until the block ends. An exception undoes all since the last commit."""
+        with self._connection() as connection, self._engine.writers_turn(connection, on_wait):
+            connection.exec_driver_sql(self._engine.begin_writing)
+            writer = Writer(connection, self._engine)
+            yield writer
+            connection.commit()
+            if writer.wrote_much:
+                self._engine.tidy(connection)
+
+    @contextmanager
+    def _connection(self) -> Iterator[Connection]:
+        try:
+            with self._engine.pool.connect() as connection:
+                yield connection
+        except (DBAPIError, self._engine.driver_error) as error:
+            cause = str(getattr(error, "orig", error)).strip().partition("\n")[0]
+            raise StoreError(f"cannot use the store {self.name}: {cause}") from error
+
+    def _ensure_format(self, migrate: bool) -> None:
+        with self._connection() as connection:
+            if self._is_current(connection, migrate):
+                return
+            with self._engine.writers_turn(connection, lambda: None):
+                if self._is_current(connection, migrate):  # another process was quicker
+                    return
+                self._engine.prepare_new_store(connection)
+                connection.exec_driver_sql(self._engine.begin_writing)
+                schema.upgrade(connection)
+                connection.commit()
+
+    def _is_current(self, connection: Connection, migrate: bool) -> bool:
+        """False if we may make it so; StoreError if we may not."""
+        connection.exec_driver_sql(self._engine.begin_reading)
+        found, names = schema.version(connection), schema.table_names(connection)
+        connection.commit()
+        if found is None and not names:
+            return False
+        if found is None or not schema.is_ours(found) or tables.databases.name not in names:
+            raise StoreError(f"{self.name} holds another program's tables: give zserver a store of its own")
+        if found > schema.CURRENT:
+            raise StoreError(
+                f"{self.name} was written by a newer zserver (format {found}; this one reads up to "
+                f"{schema.CURRENT}): upgrade zserver"
+            )
+        if found < schema.CURRENT and not migrate:
+            raise StoreError(f"{self.name} is in the older format {found}: run `zserver migrate`")
+        return found == schema.CURRENT

@@ -1,0 +1,87 @@
+"""The tables. docs/architecture.md explains them, and migrations/ creates them."""
+
+from sqlalchemy import Column, ForeignKey, Index, Integer, LargeBinary, MetaData, Table, Text, text
+
+metadata = MetaData()
+
+# Compared byte by byte on both engines, whatever PostgreSQL's locale.
+_Key = Text().with_variant(Text(collation="C"), "postgresql")
+
+databases = Table(
+    "databases",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("name", _Key, nullable=False, unique=True),
+    Column("revision", Integer, nullable=False),
+    Column("next_number", Integer, nullable=False),
+)
+
+mappings = Table(
+    "mappings",
+    metadata,
+    Column("database_id", ForeignKey("databases.id"), primary_key=True, autoincrement=False),
+    Column("mapping", Text, nullable=False),
+)
+
+blocks = Table(
+    "blocks",
+    metadata,
+    Column("block", Integer, primary_key=True, autoincrement=False),
+    Column("database_id", ForeignKey("databases.id"), nullable=False),
+)
+
+field_classes = Table(
+    "field_classes",
+    metadata,
+    Column("database_id", ForeignKey("databases.id"), primary_key=True),
+    Column("field", Integer, primary_key=True),
+    Column("indexes", Text, nullable=False),
+)
+
+# The big tables go without foreign keys: PostgreSQL would check them row by row in a load.
+records = Table(
+    "records",
+    metadata,
+    Column("number", Integer, primary_key=True, autoincrement=False),
+    Column("id", _Key, nullable=False),
+    Column("format", Text, nullable=False),
+    Column("marc", LargeBinary, nullable=False),
+    Column("database_id", Integer, nullable=False),
+    Column("source", LargeBinary),
+    Index("records_by_id", "database_id", "id", unique=True),
+)
+
+sort_keys = Table(
+    "sort_keys",
+    metadata,
+    Column("number", Integer, primary_key=True, autoincrement=False),
+    Column("title", Text),
+    Column("author", Text),
+    Column("year", Text),
+    Column("call_number", Text),
+    Column("id", Text),
+)
+
+postings = Table(
+    "postings",
+    metadata,
+    Column("block", Integer, primary_key=True),
+    Column("term", _Key, primary_key=True),
+    Column("field", Integer, primary_key=True),
+    Column("bitmap", LargeBinary, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+vocabulary = Table(
+    "vocabulary",
+    metadata,
+    Column("database_id", Integer, primary_key=True),
+    Column("word", _Key, primary_key=True),
+    Column("stem", _Key),
+    Column("sound", _Key),
+    *(
+        Index(f"vocabulary_by_{key}", key, "database_id", sqlite_where=known, postgresql_where=known)
+        for key, known in (("stem", text("stem IS NOT NULL")), ("sound", text("sound IS NOT NULL")))
+    ),
+    sqlite_with_rowid=False,
+)
