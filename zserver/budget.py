@@ -16,9 +16,9 @@ class Budget:
 
     def __init__(self, limits: Limits) -> None:
         self.stopped = False
+        self._records = 0
         self._limits = limits
         self._terms = 0
-        self._records = 0
         self._interrupt: Callable[[], None] | None = None
         self._lock = threading.Lock()
 

@@ -1,6 +1,8 @@
 """The one door through which every front end searches, scans, sorts and fetches."""
 
 from zserver.catalogue.catalogue import Catalogue, Visit
+from zserver.catalogue.client import Client, Entry
+from zserver.catalogue.desk import Desk
 from zserver.catalogue.result_set import Hit, ResultSet
 
-__all__ = ["Catalogue", "Hit", "ResultSet", "Visit"]
+__all__ = ["Catalogue", "Client", "Desk", "Entry", "Hit", "ResultSet", "Visit"]

@@ -5,10 +5,14 @@ from array import array
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 
 from pyroaring import BitMap
 
+from zserver import records
 from zserver.budget import Budget
+from zserver.catalogue import duplicates
+from zserver.catalogue.client import Client
 from zserver.catalogue.result_set import Hit, ResultSet, Scope
 from zserver.config import Settings
 from zserver.diagnostics import Condition, Diagnostic
@@ -19,6 +23,8 @@ from zserver.search.source import Shape, Source
 from zserver.store import Database, Reader, Store
 
 log = logging.getLogger(__name__)
+
+OWNER = Client("local", is_owner=True)
 
 
 class Catalogue:
@@ -31,10 +37,10 @@ class Catalogue:
         self._shapes: dict[int, Shape] = {}
 
     @contextmanager
-    def visit(self, budget: Budget | None = None) -> Iterator["Visit"]:
+    def visit(self, client: Client = OWNER, budget: Budget | None = None) -> Iterator["Visit"]:
         """All that is done in one visit sees the catalogue as it was at one moment."""
         with self._store.reading(budget or Budget(self.settings.limits)) as reader:
-            yield Visit(self, reader)
+            yield Visit(self, reader, client)
 
     def shape(self, database: Database, reader: Reader) -> Shape:
         known = self._shapes.get(database.id)
@@ -53,8 +59,10 @@ class Catalogue:
 
 
 class Visit:
-    def __init__(self, catalogue: Catalogue, reader: Reader) -> None:
+    def __init__(self, catalogue: Catalogue, reader: Reader, client: Client) -> None:
+        self.budget = reader.budget
         self._catalogue = catalogue
+        self._client = client
         self._reader = reader
 
     def sizes(self) -> dict[str, int]:
@@ -72,13 +80,16 @@ class Visit:
             members |= hits
             for score, scorers in ranking.scores(ranked, hits, source).items() if ranked else ():
                 by_score[score] |= scorers
-        order = array("I") if ranked else None
+        order = array("I")
         for score in sorted(by_score, reverse=True):
             order += by_score[score].to_array()
-        found = ResultSet(members, tuple(sources), order)
+        found = ResultSet(members, tuple(sources), order if ranked else None)
         return self.sort([found], sort_by) if sort_by else found
 
-    def scan(self, databases: Sequence[str], start: Term, count: int, position: int, step: int) -> scanning.Page:
+    def scan(
+        self, databases: Sequence[str], start: Term, count: int, position: int, step: int
+    ) -> scanning.Page:
+        scanning.check(count, position, step, self._catalogue.settings.limits)
         sources = [(source, None) for source in self._sources(databases).values()]
         return scanning.scan(start, sources, count, position, step)
 
@@ -87,11 +98,19 @@ class Visit:
         numbers = list(dict.fromkeys(number for one in inputs for number in one.numbers()))
         return ResultSet.in_order(sorting.sort(self._reader, numbers, keys), inputs)
 
-    def fetch(self, found: ResultSet, start: int, count: int) -> list[Hit]:
-        """`start` counts from 0."""
-        numbers = found.numbers(start, count)
-        records = {record.number: record for record in self._reader.records(numbers)}
-        return [Hit(found.scope_of(number), records.get(number)) for number in numbers]
+    def merge_duplicates(self, inputs: Sequence[ResultSet], criteria: duplicates.Criteria) -> ResultSet:
+        sources = self._sources([scope.name for one in inputs for scope in one.scopes])
+        return ResultSet.in_order(duplicates.merge(inputs, list(sources.values()), criteria), inputs)
+
+    def fetch(self, found: ResultSet, numbers: Sequence[int]) -> list[Hit]:
+        stored = {record.number: record for record in self._reader.records(numbers)}
+        return [Hit(found.scope_of(number), stored.get(number)) for number in numbers]
+
+    def render(self, hit: Hit, wish: records.Wish) -> tuple[records.Syntax, bytes]:
+        if not hit.record:
+            raise Diagnostic(Condition.RECORD_DELETED, "the record has left the catalogue since the search")
+        charset = wish.charset or self._catalogue.settings.database(hit.scope.database).charset
+        return records.render(hit.record, replace(wish, charset=charset))
 
     def _sources(self, names: Sequence[str]) -> dict[Scope, Source]:
         if not names:
@@ -102,6 +121,8 @@ class Visit:
             database = stored.get(self._catalogue.settings.database_name(name).casefold())
             if not database:
                 raise Diagnostic(Condition.NO_SUCH_DATABASE, name)
+            if not (self._client.is_owner or self._catalogue.settings.may_search(self._client.partner, name)):
+                raise Diagnostic(Condition.ACCESS_DENIED, name)
             asked.setdefault(database, name)
         shapes = {name: self._catalogue.shape(database, self._reader) for database, name in asked.items()}
         return {

@@ -24,7 +24,13 @@ class ResultSet:
     order: "array[int] | None" = None  # without one, load order
 
     def __len__(self) -> int:
-        return len(self.members)
+        """Duplicate detection may leave a record in a set twice."""
+        return len(self.members if self.order is None else self.order)
+
+    @property
+    def memory(self) -> int:
+        """In bytes, roughly."""
+        return 500 + self.members.__sizeof__() + 4 * len(self.order or ())
 
     def numbers(self, start: int = 0, count: int | None = None) -> Sequence[int]:
         """`start` counts from 0."""

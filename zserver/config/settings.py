@@ -1,11 +1,16 @@
 """Every setting, with its type and default. config/zserver.example.toml explains each."""
 
+from decimal import Decimal
 from pathlib import Path
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, PositiveInt, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PositiveFloat, PositiveInt, model_validator
+
+from zserver.config import passwords
 
 DEFAULT_DATABASE = "Default"
+
+Charset = Literal["utf-8", "marc-8", "latin-1", "iso-5426"]
 
 
 class Section(BaseModel):
@@ -14,12 +19,14 @@ class Section(BaseModel):
 
 class ServerSettings(Section):
     host: str = "127.0.0.1"
-    port: int = Field(210, ge=0, le=65535)
+    port: int = Field(default=210, ge=0, le=65535)
     idle_timeout: PositiveFloat = 900
+    shutdown_time: PositiveFloat = 8
+    resource_control_after: PositiveFloat = 5
 
 
 class StoreSettings(Section):
-    url: str = Field("zserver.db", min_length=1, repr=False)
+    url: str = Field(default="zserver.db", min_length=1, repr=False)
 
 
 class SearchSettings(Section):
@@ -29,18 +36,37 @@ class SearchSettings(Section):
 
 class Limits(Section):
     request_size: PositiveInt = 1 << 20
-    message_size: int = Field(16 << 20, ge=1024)
-    operators: int = Field(2000, ge=1, le=5000)
+    request_time: PositiveFloat = 60
+    unread_output: PositiveInt = 256 << 10
+    message_size: int = Field(default=16 << 20, ge=1024)
+    nesting: int = Field(default=5000, ge=16, le=20_000)
+    operators: int = Field(default=2000, ge=1, le=5000)
     term_length: PositiveInt = 4000
     search_time: PositiveFloat = 30
     terms_read: PositiveInt = 2_000_000
     records_checked: PositiveInt = 100_000
     scan_terms: PositiveInt = 1000
     result_sets: PositiveInt = 256
+    result_set_memory: PositiveInt = 64 << 20
+    records_per_request: PositiveInt = 10_000
+    operations: PositiveInt = 16
+
+
+class Accounting(Section):
+    record_price: Decimal = Field(default=Decimal(0), ge=0, le=1_000_000)
+    currency: int = Field(default=840, ge=1, le=999)
 
 
 class DatabaseSettings(Section):
     aliases: tuple[str, ...] = ()
+    charset: Charset = "utf-8"
+    access: Literal["public", "partners"] = "public"
+
+
+class Partner(Section):
+    password_hash: Annotated[str, AfterValidator(passwords.checked_hash)] = Field(repr=False)
+    databases: tuple[str, ...] | None = None
+    charset: Charset | None = None
 
 
 class Settings(Section):
@@ -48,7 +74,9 @@ class Settings(Section):
     store: StoreSettings = StoreSettings()
     search: SearchSettings = SearchSettings()
     limits: Limits = Limits()
+    accounting: Accounting = Accounting()
     databases: dict[str, DatabaseSettings] = {}
+    partners: dict[str, Partner] = {}
 
     @model_validator(mode="after")
     def _each_name_means_one_database(self) -> Self:
@@ -69,6 +97,14 @@ class Settings(Section):
 
     def database(self, name: str) -> DatabaseSettings:
         return self.databases.get(self.database_name(name), _UNLISTED)
+
+    def may_search(self, partner: str | None, database: str) -> bool:
+        if self.database(database).access == "public":
+            return True
+        if partner not in self.partners:
+            return False
+        allowed = self.partners[partner].databases
+        return allowed is None or self.database_name(database) in map(self.database_name, allowed)
 
 
 _UNLISTED = DatabaseSettings()

@@ -5,8 +5,8 @@ from hashlib import blake2b
 from typing import NamedTuple
 
 from zserver.ingest.files import MAX_RECORD_SIZE, Form, RawRecord
-from zserver.marc import charsets, iso2709, marcxml
-from zserver.marc.record import BadRecord, Format, Record
+from zserver.marc import charsets, iso2709, marcxml, mnemonic
+from zserver.marc.record import BadRecord, Field, Format, Record
 
 _MAX_ID = 250
 
@@ -37,7 +37,7 @@ def decode_batch(batch: Sequence[RawRecord]) -> list[Incoming | Rejected]:
 def _decode(raw: RawRecord) -> Incoming:
     if len(raw.data) > MAX_RECORD_SIZE:
         raise BadRecord(f"it is larger than {MAX_RECORD_SIZE >> 20} MiB")
-    record = marcxml.read(raw.data) if raw.form == Form.XML else _read_iso2709(raw.data)
+    record = _read(raw)
     if not record.fields:
         raise BadRecord("it has no fields")
     marc_format = record.detect_format()
@@ -49,12 +49,21 @@ def _decode(raw: RawRecord) -> Incoming:
     record.leader = leader if marc_format.is_unimarc else f"{leader[:9]}a{leader[10:]}"
     record_id = _identify(record)
     marc = iso2709.write(record)
-    return Incoming(record_id, marc_format.value, marc, None if marc == raw.data else raw.data, leader[5] == "d")
+    return Incoming(
+        record_id, marc_format.value, marc, None if marc == raw.data else raw.data, leader[5] == "d"
+    )
 
 
-def _read_iso2709(data: bytes) -> Record:
-    leader, fields = iso2709.take_apart(data)
-    return Record(leader.decode("latin-1"), charsets.decode_fields(fields, labelled_utf8=leader[9:10] == b"a"))
+def _read(raw: RawRecord) -> Record:
+    def decode(leader: bytes, fields: Sequence[iso2709.RawField]) -> list[Field]:
+        return charsets.decode_fields(fields, labelled_utf8=leader[9:10] == b"a")
+
+    if raw.form == Form.XML:
+        return marcxml.read(raw.data)
+    if raw.form == Form.MNEMONIC:
+        return mnemonic.read(raw.data, decode)
+    leader, fields = iso2709.take_apart(raw.data)
+    return Record(leader.decode("latin-1"), decode(leader, fields))
 
 
 def _identify(record: Record) -> str:

@@ -14,17 +14,22 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from zserver.errors import Failure
-from zserver.marc import iso2709, marcxml
+from zserver.marc import iso2709, marcxml, mnemonic
 
 STDIN = "-"
 MAX_RECORD_SIZE = 16 << 20
 _CHUNK = 1 << 18
-_DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open, b"BZh": bz2.open}
+_DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"\xfd7zXZ": lzma.open,
+    b"BZh": bz2.open,
+}
 
 
 class Form(Enum):
     ISO2709 = "ISO 2709"
     XML = "MARCXML"
+    MNEMONIC = "MarcEdit"
 
 
 class RawRecord(NamedTuple):
@@ -93,6 +98,8 @@ def _cut(name: str, chunks: Iterator[bytes]) -> Iterator[RawRecord]:
         form, split = Form.XML, marcxml.split
     elif iso2709.looks_like(head):
         form, split = Form.ISO2709, iso2709.split
+    elif mnemonic.looks_like(head):
+        form, split = Form.MNEMONIC, mnemonic.split
     else:
         raise Failure("it is neither ISO 2709 nor MARCXML" if head.strip() else "it is empty")
     ordinal = 0

@@ -99,7 +99,9 @@ class PendingIndex:
             changes: list[PostingChange] = []
             for _, field_class, mask in of_letter:
                 out, into = taken.pop((letter, mask), {}), put.pop((letter, mask), {})
-                changes += [(letter + text, field_class, out.pop(text, b""), new) for text, new in into.items()]
+                changes += [
+                    (letter + text, field_class, out.pop(text, b""), new) for text, new in into.items()
+                ]
                 changes += [(letter + text, field_class, old, b"") for text, old in out.items()]
             changes.sort(key=itemgetter(0))
             yield from changes

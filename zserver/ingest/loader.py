@@ -69,7 +69,9 @@ def existing_database(writer: Writer, name: str) -> Database:
 
 
 class Loader:
-    def __init__(self, store: Store, settings: Settings, database: str, observer: Observer | None = None) -> None:
+    def __init__(
+        self, store: Store, settings: Settings, database: str, observer: Observer | None = None
+    ) -> None:
         self._store = store
         self._settings = settings
         self._name = settings.database_name(database)
@@ -133,7 +135,9 @@ class _Run:
     def apply(self, workers: Workers, batches: Iterable[list[Incoming]]) -> None:
         writer = self._writer
         index = PendingIndex(writer, self._database)
-        planned = (changes for batch in batches for changes in self._plan(batch) if changes.old or changes.new)
+        planned = (
+            changes for batch in batches for changes in self._plan(batch) if changes.old or changes.new
+        )
         for changes, delta in workers.map(partial(_index, index.mapping), planned):
             writer.remove_records(record.number for record in changes.old)
             writer.add_records(self._database, zip(changes.new, changes.sources, strict=True))

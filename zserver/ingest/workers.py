@@ -41,7 +41,9 @@ class Workers:
         if self._pool:
             self._pool.shutdown(cancel_futures=True)
 
-    def map(self, work: Callable[[Batch], Result], batches: Iterable[Batch]) -> Iterator[tuple[Batch, Result]]:
+    def map(
+        self, work: Callable[[Batch], Result], batches: Iterable[Batch]
+    ) -> Iterator[tuple[Batch, Result]]:
         rest = iter(batches)
         first = list(islice(rest, 2))
         if len(first) < 2:  # starting processes would take longer than the work

@@ -4,7 +4,8 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from zserver.marc import marc8
+from zserver.config import Charset
+from zserver.marc import marc8, marc8_writing
 from zserver.marc.iso2709 import RawField
 from zserver.marc.record import BadRecord, Field
 
@@ -100,18 +101,31 @@ def _reads_well(text: str) -> bool:
     return 2 * sum(verdicts) >= len(verdicts)
 
 
-def term_readings(data: bytes, legacy: str) -> list[str]:
-    """What a term in no agreed character set may say, the likeliest first.
+def term_readings(data: bytes, charset: str) -> list[str]:
+    """What a term may say, the likeliest first. `charset` is for one that is not plainly UTF-8.
 
-    `présent` in Latin-1 is `pršent` in MARC-8. Nothing in so short a text tells which, so both come back.
+    `présent` in Latin-1 is `pršent` in MARC-8. Nothing in so short a text tells which, so with
+    "auto" both come back.
     """
     if _is_utf8(data, labelled=False):
         return [data.decode()]
-    latin1 = data.decode("cp1252", errors="replace")
-    as_marc8 = None if legacy == "latin-1" else _marc8_or_none(data)
+    latin1 = marc8.resolve_references(data.decode("cp1252", errors="replace"))
+    as_marc8 = None if charset == "latin-1" else _marc8_or_none(data)
     if as_marc8 is None:
         return [latin1]
-    if legacy == "marc-8" or data.isascii() or marc8.ESCAPE in data:
+    if charset == "marc-8" or data.isascii() or marc8.ESCAPE in data:
         return [as_marc8]
     dangling = unicodedata.combining(marc8.decode(data[-1:]))
     return [as_marc8, latin1] if _reads_well(as_marc8) and not dangling else [latin1, as_marc8]
+
+
+def encode(text: str, charset: Charset) -> bytes:
+    """What the set lacks is written as `&#xXXXX;`."""
+    if charset == "utf-8":
+        return text.encode()
+    if charset == "latin-1":
+        composed = unicodedata.normalize("NFC", text)
+        return "".join(char if char <= "\xff" else marc8.reference(char) for char in composed).encode(
+            "latin-1"
+        )
+    return marc8_writing.encode(text)

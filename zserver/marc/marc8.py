@@ -32,7 +32,15 @@ class NotMarc8(ValueError):
 def decode(data: bytes) -> str:
     """One field or term. Marks come after their letter, uncomposed, as MARC 21 has them in Unicode."""
     plain = data.isascii() and ESCAPE not in data
-    text = data.decode() if plain else _decode(data)
+    return resolve_references(data.decode() if plain else _decode(data))
+
+
+def reference(char: str) -> str:
+    """MARC 21's way to write a character that the set lacks."""
+    return f"&#x{ord(char):04X};"
+
+
+def resolve_references(text: str) -> str:
     return _REFERENCE.sub(_resolve, text) if "&#x" in text else text
 
 
@@ -66,9 +74,9 @@ def _character(data: bytes, at: int, final: int) -> tuple[str, bool, int]:
     if byte <= 0x20 or byte in CONTROLS:
         return CONTROLS.get(byte, chr(byte)), False, 1
     if byte == ord("&") and final == BASIC_LATIN:  # whole, so that marks before it land after it
-        reference = _REFERENCE.match(data[at : at + 10].decode("latin-1"))
-        if reference:
-            return reference[0], False, reference.end()
+        found = _REFERENCE.match(data[at : at + 10].decode("latin-1"))
+        if found:
+            return found[0], False, found.end()
     size = 3 if final == EAST_ASIAN else 1
     code = data[at : at + size]
     try:
@@ -88,9 +96,9 @@ def _designate(data: bytes, at: int, working: list[int]) -> int:
     raise NotMarc8(f"the escape sequence 0x{data[at : at + 3].hex().upper()} names no character set")
 
 
-def _resolve(reference: re.Match[str]) -> str:
-    point = int(reference[1], 16)
+def _resolve(found: re.Match[str]) -> str:
+    point = int(found[1], 16)
     # A reference must not smuggle in a terminator, or something that UTF-8 cannot hold.
     if point < 0x20 or point > 0x10FFFF or unicodedata.category(chr(point)) == "Cs":
-        return reference[0]
+        return found[0]
     return chr(point)

@@ -11,8 +11,7 @@ from itertools import chain
 from xml.parsers import expat
 
 from zserver.errors import Failure
-from zserver.marc.iso2709 import LEADER_SIZE
-from zserver.marc.record import DELIMITER, BadRecord, Record
+from zserver.marc.record import BLANK_LEADER, DELIMITER, BadRecord, Record, whole_leader
 
 _NAME = rb"(?:[\w.-]{1,40}:)?"
 _MARKUP = re.compile(rb"<(?:!--|!\[CDATA\[|(/?)" + _NAME + rb"record(?=[\s>/]))")
@@ -28,7 +27,6 @@ _WIDE = {
     b"<\0": "utf-16-le",
     b"\0<": "utf-16-be",
 }
-_BLANK_LEADER = "00000nam a2200000   4500"
 
 
 def looks_like(head: bytes) -> bool:
@@ -127,7 +125,7 @@ def _is_not_utf8(data: bytes) -> bool:
 
 class _Builder:
     def __init__(self) -> None:
-        self.record = Record(_BLANK_LEADER, [])
+        self.record = Record(BLANK_LEADER, [])
         self.text: list[str] = []
         self._tag = self._code = self._data = ""
 
@@ -157,7 +155,4 @@ class _Builder:
             case "controlfield":
                 self.record.fields.append((self._tag, "".join(self.text)))
             case "leader":
-                leader = "".join(self.text)
-                if len(leader) > LEADER_SIZE:  # indented by a pretty-printer
-                    leader = leader.strip()
-                self.record.leader = leader[:LEADER_SIZE] + _BLANK_LEADER[len(leader) :]
+                self.record.leader = whole_leader("".join(self.text))

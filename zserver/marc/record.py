@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 DELIMITER = "\x1f"
+BLANK_LEADER = "00000nam a2200000   4500"
 
 # A tag and its data as ISO 2709 has it: the indicators, then a delimiter and a code before each subfield.
 Field = tuple[str, str]
@@ -49,3 +50,10 @@ class Record:
 
 def subfields(data: str) -> list[tuple[str, str]]:
     return [(piece[:1], piece[1:]) for piece in data.split(DELIMITER)[1:]]
+
+
+def whole_leader(leader: str) -> str:
+    """A leader that was written as text may be cut short, or indented."""
+    if len(leader) > len(BLANK_LEADER):
+        leader = leader.strip()
+    return leader[: len(BLANK_LEADER)] + BLANK_LEADER[len(leader) :]

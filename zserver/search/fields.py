@@ -176,7 +176,9 @@ def _plan(rules: TagRules, indicators: str, codes: str, unmet: tuple[Selector, .
         for neighbours in pairwise(positions):
             bridges[neighbours] |= mask
     passages = [Passage(positions, *granted) for positions, granted in masks.items()]
-    return Plan(dict(subfields), [(*neighbours, mask) for neighbours, mask in bridges.items()], passages, keys)
+    return Plan(
+        dict(subfields), [(*neighbours, mask) for neighbours, mask in bridges.items()], passages, keys
+    )
 
 
 def _grant(masks: list[int], bit: int, count: int) -> None:

@@ -3,12 +3,12 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from functools import partial
+from functools import cache, partial
 from itertools import pairwise
 
 from zserver.marc import iso2709
 from zserver.marc.record import Record
-from zserver.search import terms, text
+from zserver.search import selectors, terms, text
 from zserver.search.call_numbers import CALL_NUMBER, SHELF, CallNumber
 from zserver.search.fields import FieldView, Occurrence, codes_of, nonfiling, occurrences, pieces_of, values
 from zserver.search.keys import YEAR, Kind
@@ -95,44 +95,63 @@ def first_key_values(rules: FormatRules, record: Record) -> Iterator[tuple[Kind,
             (kind, bit, value)
             for selector, bit, kind in alternatives
             if kind
-            for _, pieces, positions in _picked([selector], record)
-            for value in values(selector, pieces, positions, kind.joins_subfields)
+            for value in _values([selector], record, kind.joins_subfields)
             if kind.stored(value)
         )
         if found := next(candidates, None):
             yield found
 
 
-def _picked(selectors: Sequence[Selector], record: Record) -> Iterator[tuple[str, list[str], Sequence[int]]]:
-    for selector in selectors:
+def _picked(choices: Sequence[Selector], record: Record) -> Iterator[tuple[str, list[str], Sequence[int]]]:
+    for selector in choices:
         for tag, data in record.fields:
-            if tag in selector.tags and selector.holds(pieces := pieces_of(tag, data)):
-                if positions := selector.positions(pieces[0], codes_of(pieces)):
+            if tag in selector.tags:
+                pieces = pieces_of(tag, data)
+                if selector.holds(pieces) and (positions := selector.positions(pieces[0], codes_of(pieces))):
                     yield tag, pieces, positions
 
 
-def _sort_row(rules: FormatRules, stored: StoredRecord, record: Record) -> SortRow:
-    def headings(name: str) -> Iterator[str]:
+def picked_values(selector: str, record: Record) -> Iterator[str]:
+    return _values([_parsed(selector)], record, joined=False)
+
+
+_parsed = cache(selectors.parse)
+
+
+def _values(choices: Sequence[Selector], record: Record, joined: bool) -> Iterator[str]:
+    for selector in choices:
+        for _, pieces, positions in _picked([selector], record):
+            yield from values(selector, pieces, positions, joined)
+
+
+def sort_texts(rules: FormatRules, record: Record) -> tuple[str, str, str]:
+    """The title without its article, the author and the year. Each is empty if there is none."""
+
+    def heading(name: str) -> str:
         for tag, pieces, positions in _picked(rules.sorts[name], record):
             written = " ".join([pieces[at][1:] for at in positions])
             count = nonfiling(rules.tags[tag], pieces[0]) if tag in rules.tags else 0
-            yield text_sort_key(text.without_article(written, count) or written)
+            if any(map(str.isalnum, written := text.without_article(written, count) or written)):
+                return written
+        return ""
 
-    def keys(name: str, kind: Kind) -> Iterator[str]:
-        for selector in rules.sorts[name]:
-            for _, pieces, positions in _picked([selector], record):
-                yield from values(selector, pieces, positions, kind.joins_subfields)
-
-    title, author, year, call_number = (
-        next(filter(None, found), None)
-        for found in (
-            headings("title"),
-            headings("author"),
-            (year for value in keys("year", YEAR) for year in YEAR.stored(value)),
-            map(CALL_NUMBER.shelf_key, keys("call_number", CALL_NUMBER)),
-        )
+    years = (
+        year for value in _values(rules.sorts["year"], record, joined=False) for year in YEAR.stored(value)
     )
-    return stored.number, title, author, year, call_number, id_sort_key(stored.id)
+    return heading("title"), heading("author"), next(years, "")
+
+
+def _sort_row(rules: FormatRules, stored: StoredRecord, record: Record) -> SortRow:
+    title, author, year = sort_texts(rules, record)
+    shelf_keys = map(CALL_NUMBER.shelf_key, _values(rules.sorts["call_number"], record, joined=True))
+    return (
+        stored.number,
+        text_sort_key(title) or None,
+        text_sort_key(author) or None,
+        year or None,
+        next(filter(None, shelf_keys), None),
+        id_sort_key(stored.id),
+    )
 
 
 def text_sort_key(written: str) -> str:

@@ -15,9 +15,7 @@ def tidy(text: str) -> str:
     if not (text.isascii() and text.isprintable()):
         text = unicodedata.normalize("NFKC", text).translate(_DASHES)
         text = "".join(
-            str(unicodedata.decimal(char, char))  # type: ignore[arg-type]
-            for char in " ".join(text.split())
-            if char.isprintable()
+            str(unicodedata.decimal(char, char)) for char in " ".join(text.split()) if char.isprintable()
         )
     return text.strip().lower()
 

@@ -73,7 +73,7 @@ class Mapping:
         self._indexes: dict[int | str, Index] = {}
         for name, table in file.indexes.items():
             index = self._index(name)
-            self._indexes.update(dict.fromkeys([*table.use, *map(plain_name, [name, *table.names])], index))
+            self._indexes.update(dict.fromkeys(table.uses(name), index))
         self.formats: dict[str, FormatRules] = {name: self._format(name) for name in get_args(FormatName)}
 
     def index(self, use: int | str) -> Index:

@@ -13,7 +13,19 @@ from zserver.search import selectors
 INDEX_VERSION = 1
 
 KindName = Literal[
-    "text", "code", "id", "url", "language", "year", "date", "isbn", "issn", "lccn", "oclc", "call-number", "dewey"
+    "text",
+    "code",
+    "id",
+    "url",
+    "language",
+    "year",
+    "date",
+    "isbn",
+    "issn",
+    "lccn",
+    "oclc",
+    "call-number",
+    "dewey",
 ]
 SortName = Literal["title", "author", "year", "call_number"]
 FormatName = Literal["marc21", "authority", "unimarc", "unimarc_authority"]
@@ -36,7 +48,7 @@ class Sources(_Table):
     authority: list[Annotated[SelectorText, Field(min_length=1)]] = []
     unimarc: list[Annotated[SelectorText, Field(min_length=1)]] = []
     unimarc_authority: list[Annotated[SelectorText, Field(min_length=1)]] = []
-    replace: bool = Field(False, exclude=True)
+    replace: bool = Field(default=False, exclude=True)
 
 
 class IndexTable(Sources):
@@ -47,12 +59,16 @@ class IndexTable(Sources):
     first: bool = False
     three_digits: str = ""
 
+    def uses(self, name: str) -> list[int | str]:
+        """Every Use value that means this index."""
+        return [*self.use, *map(plain_name, [name, *self.names])]
+
 
 class Forms(_Table):
     article_in_indicator_1: SelectorText = ""
     article_in_indicator_2: SelectorText = ""
     short: list[Annotated[SelectorText, Field(min_length=1)]] = []
-    replace: bool = Field(False, exclude=True)
+    replace: bool = Field(default=False, exclude=True)
 
 
 class _Extension(_Table):
@@ -81,7 +97,7 @@ class MappingFile(_Extension):
                     raise ValueError(f"index {name} refers to {other}, which is no index")
             if index.first and index.kind == "text":
                 raise ValueError(f"index {name}: first is for keys, not text")
-            for use in (*index.use, *map(plain_name, [name, *index.names])):
+            for use in index.uses(name):
                 if (owner := owners.setdefault(use, name)) != name:
                     raise ValueError(f"{use} stands for both {owner} and {name}")
         return self

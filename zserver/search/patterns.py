@@ -1,8 +1,8 @@
 """Masks and regular expressions in a term. RE2 runs them, in time linear in the text."""
 
-import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import takewhile
 from typing import Any
 
 import re2
@@ -104,7 +104,10 @@ class Pattern:
             bounds = self._whole.possiblematchrange(text.MAX_WORD)
         except re2.error:  # no bounds: a match may start with anything
             bounds = (b"", b"")
-        self.prefix: str = os.path.commonprefix(bounds).decode(errors="ignore").partition("\0")[0]
+        shared = bytes(
+            low for low, _ in takewhile(lambda pair: pair[0] == pair[1], zip(*bounds, strict=False))
+        )
+        self.prefix = shared.decode(errors="ignore").partition("\0")[0]
 
     def matches(self, value: str) -> bool:
         return self.needle in value and bool(self._whole.fullmatch(value))

@@ -67,10 +67,7 @@ class Phrase:
     def _fits(self, words: Sequence[str], at: int) -> bool:
         if not self.ordered:
             return _can_pair(self.slots, words[at : at + len(self.slots)])
-        for offset, slot in enumerate(self.slots, at):
-            if not slot.fits(words[offset]):
-                return False
-        return True
+        return all(slot.fits(words[offset]) for offset, slot in enumerate(self.slots, at))
 
     def occurs_in(self, field: FieldView, mask: int) -> bool:
         return any(
@@ -81,7 +78,7 @@ class Phrase:
 
 
 def _can_pair(slots: Sequence[Slot], words: Sequence[str]) -> bool:
-    """Whether each slot can have a word of its own. A slot that finds its word taken asks the holder to move."""
+    """Whether each slot can have a word of its own. One whose word is taken asks the holder to move."""
     holders: dict[int, Slot] = {}
 
     def place(slot: Slot, tried: set[int]) -> bool:

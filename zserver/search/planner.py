@@ -120,4 +120,7 @@ class _Id(Step):
         found = self.folded.run(source, None)
         if len(found) < 2:
             return found
-        return BitMap(stored.number for stored, _, _ in source.records(found) if stored.id == self.typed) or found
+        return (
+            BitMap(stored.number for stored, _, _ in source.records(found) if stored.id == self.typed)
+            or found
+        )

@@ -57,13 +57,17 @@ class _Words(_Operand):
     def _places_in(self, field: FieldView, mask: int) -> Iterator[tuple[int, int, int]]:
         counted = sorted(at for at, fed in field.plan.subfields.items() if fed & mask)
         for which, reading in enumerate(field.readings):
-            firsts = dict(zip(counted, accumulate((len(reading[at]) for at in counted), initial=0), strict=False))
+            firsts = dict(
+                zip(counted, accumulate((len(reading[at]) for at in counted), initial=0), strict=False)
+            )
             for passage in field.plan.passages:
                 subfields = [reading[at] for at in passage.positions]
                 for phrase in self._readings:
                     if self.mask & (passage.whole_mask if phrase.is_anchored else passage.mask):
                         for start in phrase.starts(subfields):
-                            numbers = [firsts[at] + n for at in passage.positions for n in range(len(reading[at]))]
+                            numbers = [
+                                firsts[at] + n for at in passage.positions for n in range(len(reading[at]))
+                            ]
                             yield which, numbers[start], numbers[start + len(phrase.slots) - 1]
 
 
@@ -141,7 +145,9 @@ def plan(query: Proximity, source: Source) -> Step:
 def _operand(query: Query, source: Source) -> _Operand:
     match query:
         case Proximity():
-            return _Near(_operand(query.left, source), _operand(query.right, source), query, source.budget.check)
+            return _Near(
+                _operand(query.left, source), _operand(query.right, source), query, source.budget.check
+            )
         case Boolean(Operator.OR, choices):
             return _Either([_operand(choice, source) for choice in choices])
         case Boolean():

@@ -91,6 +91,14 @@ class Operator(Enum):
     OR = "or"
     AND_NOT = "not"
 
+    def join(self, left: "Query", right: "Query") -> "Boolean":
+        """A chain of one operator becomes one node, so that a thousand ORed ISBNs are no deeper than two."""
+
+        def parts(query: Query) -> tuple[Query, ...]:
+            return query.operands if isinstance(query, Boolean) and query.operator == self else (query,)
+
+        return Boolean(self, parts(left) + ((right,) if self == Operator.AND_NOT else parts(right)))
+
 
 @dataclass(frozen=True, slots=True)
 class Boolean:

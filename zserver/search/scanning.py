@@ -11,6 +11,7 @@ from itertools import groupby, islice
 
 from pyroaring import BitMap
 
+from zserver.config import Limits
 from zserver.diagnostics import Condition, Diagnostic
 from zserver.search import display, planner, terms, text
 from zserver.search.call_numbers import SHELF, CallNumber
@@ -83,7 +84,7 @@ class _TermList:
             if holders := self._holders(letter + key):
                 if kind and not kind.shown_as_written:
                     return key, key
-                for _, rules, record in self._source.records([holders.min()]):
+                for _, rules, record in self._source.records(holders[:1]):
                     return display.forms(rules, record, self._index.mask, letter, key)
         return None
 
@@ -97,7 +98,20 @@ def _letter(kind: Kind) -> str:
     return SHELF if isinstance(kind, CallNumber) else kind.letter
 
 
-def scan(start: Term, sources: Sequence[tuple[Source, BitMap | None]], count: int, position: int, step: int) -> Page:
+def check(count: int, position: int, step: int, limits: Limits) -> None:
+    if count < 0:
+        raise Diagnostic(Condition.MALFORMED_SCAN, f"{count} terms")
+    if count > limits.scan_terms:
+        raise Diagnostic(Condition.TOO_MANY_SCAN_TERMS, limits.scan_terms)
+    if not 0 <= position <= count + 1:
+        raise Diagnostic(Condition.SCAN_POSITION, position)
+    if not 0 <= step <= limits.terms_read:
+        raise Diagnostic(Condition.SCAN_STEP_SIZE, step)
+
+
+def scan(
+    start: Term, sources: Sequence[tuple[Source, BitMap | None]], count: int, position: int, step: int
+) -> Page:
     """`count` entries, `step` apart, with the starting point at `position`: 0 puts it just before them."""
     if start.relation not in (Relation.EQUAL, Relation.RELEVANCE):
         raise Diagnostic(Condition.RELATION, start.relation.value)

@@ -55,7 +55,9 @@ def sort(reader: Reader, numbers: Sequence[int], keys: Sequence[SortKey]) -> lis
         order.sort(key=values.__getitem__, reverse=key.descending and not key.by_frequency)
         if key.by_frequency:
             counts = Counter(values.values())
-            order.sort(key={number: counts[values[number]] for number in order}.__getitem__, reverse=key.descending)
+            order.sort(
+                key={number: counts[values[number]] for number in order}.__getitem__, reverse=key.descending
+            )
         order += missing
     return order
 

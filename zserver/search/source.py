@@ -29,7 +29,9 @@ class Shape:
 
     def fields(self, index: Index) -> tuple[int, ...]:
         if index.mask not in self._fields:
-            self._fields[index.mask] = tuple(field for field, mask in self._masks.items() if mask & index.mask)
+            self._fields[index.mask] = tuple(
+                field for field, mask in self._masks.items() if mask & index.mask
+            )
         return self._fields[index.mask]
 
 
@@ -65,7 +67,7 @@ class Source:
     def words_alike(self, key: Literal["stem", "sound"], value: str) -> list[str]:
         return self._reader.words_alike(self.shape.database.id, key, value)
 
-    def records(self, numbers: Collection[int]) -> Iterator[tuple[StoredRecord, FormatRules, Record]]:
+    def records(self, numbers: BitMap) -> Iterator[tuple[StoredRecord, FormatRules, Record]]:
         self.budget.spend_records(len(numbers))
         for stored in self._reader.records(numbers):
             self.budget.check()

@@ -7,16 +7,41 @@ APOSTROPHE = "'"
 MAX_WORD = 64  # letters past this are not looked at
 
 _ASCII = bytes(
-    ord(char.lower() if char.isalnum() else APOSTROPHE if char in "'`" else " ") for char in map(chr, range(128))
+    ord(char.lower() if char.isalnum() else APOSTROPHE if char in "'`" else " ")
+    for char in map(chr, range(128))
 ).ljust(256)
 
 # Persian's non-joiner is among them: such words are typed with it, without it, and with a space.
 _APOSTROPHES = "'`´‘’‛′＇׳״\u200c"
 _UNWRITTEN = "ʹʺʻʼʽʾʿˈˌ\u0640\x88\x89\x98\x9c"  # romanisation marks, tatweel, non-sorting markers
 _SPELT_OUT = {
-    **{"æ": "ae", "œ": "oe", "þ": "th", "ø": "o", "ł": "l", "ŀ": "l", "đ": "d", "ð": "d", "ı": "i"},
-    **{"ħ": "h", "ŧ": "t", "ŋ": "n", "ə": "e", "ɛ": "e", "ɔ": "o", "ɓ": "b", "ɗ": "d", "ƙ": "k"},
-    **{"ٱ": "ا", "ى": "ي", "ی": "ي", "ک": "ك", "ة": "ه", "ە": "ه", "װ": "וו", "ױ": "וי", "ײ": "יי"},
+    "æ": "ae",
+    "œ": "oe",
+    "þ": "th",
+    "ø": "o",
+    "ł": "l",
+    "ŀ": "l",
+    "đ": "d",
+    "ð": "d",
+    "ı": "i",
+    "ħ": "h",
+    "ŧ": "t",
+    "ŋ": "n",
+    "ə": "e",
+    "ɛ": "e",
+    "ɔ": "o",
+    "ɓ": "b",
+    "ɗ": "d",
+    "ƙ": "k",
+    "ٱ": "ا",
+    "ى": "ي",
+    "ی": "ي",
+    "ک": "ك",
+    "ة": "ه",
+    "ە": "ه",
+    "װ": "וו",
+    "ױ": "וי",
+    "ײ": "יי",
 }
 # Accents and vowel points. Other marks, such as the vowel signs of Indic scripts, are part of the word.
 _DIACRITIC = re.compile(

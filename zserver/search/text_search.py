@@ -18,13 +18,19 @@ _POSITIONS = {
     Position.FIRST_IN_SUBFIELD: Edge.SUBFIELD,
     Position.FIRST_IN_FIELD: Edge.FIELD,
 }
-_WHOLES = {Completeness.INCOMPLETE: Edge.NONE, Completeness.SUBFIELD: Edge.SUBFIELD, Completeness.FIELD: Edge.FIELD}
+_WHOLES = {
+    Completeness.INCOMPLETE: Edge.NONE,
+    Completeness.SUBFIELD: Edge.SUBFIELD,
+    Completeness.FIELD: Edge.FIELD,
+}
 _LONGEST_NAME = 8
 
 
 def is_word_list(term: Term) -> bool:
     """Whether the words are sought each by itself. Tied to a field's edge, they must stand together."""
-    return term.is_free_text or ((term.structure is None or term.structure in _WORD_LISTS) and not term.is_anchored)
+    return term.is_free_text or (
+        (term.structure is None or term.structure in _WORD_LISTS) and not term.is_anchored
+    )
 
 
 class TextSearch:

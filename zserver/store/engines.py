@@ -13,7 +13,7 @@ from sqlalchemy.exc import ArgumentError, DBAPIError
 
 from zserver.errors import SettingsError
 
-POOL_SIZE = 12
+POOL_SIZE = 14
 _WRITER_LOCK = 0x7A333935  # any number, as long as every zserver uses the same
 
 Row = tuple[Any, ...]
@@ -50,7 +50,9 @@ class Engine(ABC):
         """Break off the connection's statement, from another thread."""
 
     @abstractmethod
-    def writers_turn(self, connection: Connection, on_wait: Callable[[], None]) -> AbstractContextManager[None]:
+    def writers_turn(
+        self, connection: Connection, on_wait: Callable[[], None]
+    ) -> AbstractContextManager[None]:
         """Keep other writers out, across commits. The turn ends with the process, however that ends."""
 
     @abstractmethod
@@ -122,7 +124,9 @@ class PostgreSQL(Engine):
     def prepare_new_store(self, connection: Connection) -> None:
         encoding = connection.scalar(select(func.current_setting("server_encoding")))
         if encoding not in ("UTF8", "SQL_ASCII"):
-            raise SettingsError(f"{self.name} is in {encoding}: create it with `createdb -E UTF8 -T template0`")
+            raise SettingsError(
+                f"{self.name} is in {encoding}: create it with `createdb -E UTF8 -T template0`"
+            )
 
     def interrupt(self, driver: Any) -> None:
         with suppress(self.driver_error):  # a server that is gone runs no statement

@@ -130,7 +130,9 @@ class Reader:
             start = word > rows[-1][0]
 
     def words_alike(self, database: int, key: Literal["stem", "sound"], value: str) -> list[str]:
-        words = select(vocabulary.c.word).where(vocabulary.c.database_id == database, vocabulary.c[key] == value)
+        words = select(vocabulary.c.word).where(
+            vocabulary.c.database_id == database, vocabulary.c[key] == value
+        )
         return [row[0] for row in self._all(words)]
 
     def _all(self, statement: Select[*tuple[Any, ...]], **values: object) -> Sequence[Any]:
@@ -164,5 +166,7 @@ def _by_span(owned: Numbers, fields: Numbers) -> Select[Any]:
 @lru_cache(maxsize=512)
 def _listing(fields: Numbers, backwards: bool) -> Select[Any]:
     term = postings.c.term
-    terms = select(term).distinct().where(postings.c.block == bindparam("block"), _IN_SPAN, _in_fields(fields))
+    terms = (
+        select(term).distinct().where(postings.c.block == bindparam("block"), _IN_SPAN, _in_fields(fields))
+    )
     return terms.order_by(term.desc() if backwards else term).limit(bindparam("count"))

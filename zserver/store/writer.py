@@ -96,7 +96,9 @@ class Writer:
         return {row.id: StoredRecord(*row) for row in rows}
 
     def count(self, database: int) -> int:
-        return self._connection.execute(select(func.count()).where(records.c.database_id == database)).scalar_one()
+        return self._connection.execute(
+            select(func.count()).where(records.c.database_id == database)
+        ).scalar_one()
 
     def records_between(self, low: int, high: int) -> list[StoredRecord]:
         rows = self._connection.execute(RECORDS.where(records.c.number >= low, records.c.number < high))
@@ -145,7 +147,9 @@ class Writer:
         some_row = select(postings.c.field).where(postings.c.block == block).limit(1)
         if self._connection.scalar(some_row) is None:
             encode = bitmaps.encode
-            rows: Iterable[Row] = ((block, term, field, encode(put)) for term, field, _, put in changes if put)
+            rows: Iterable[Row] = (
+                (block, term, field, encode(put)) for term, field, _, put in changes if put
+            )
         else:
             rows = (row for chunk in chunked(changes) for row in self._merge(block, chunk))
         for new in chunked(rows, 20_000):

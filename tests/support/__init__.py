@@ -1,0 +1,1 @@
+"""What tests share. None of it uses zserver's own codec or MARC code."""

@@ -1,0 +1,60 @@
+"""The options that commands share. Commands import the rest of zserver late, so that --help is quick."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from zserver.config import DEFAULT_DATABASE, Settings, load_settings
+
+if TYPE_CHECKING:
+    from zserver.store import Store
+
+SET_ASIDE = 3  # the exit status
+
+database = click.option(
+    "--database", envvar="ZSERVER_DATABASE", default=DEFAULT_DATABASE, show_default=True, metavar="NAME"
+)
+
+
+@dataclass
+class Setup:
+    """Where a command's settings come from."""
+
+    file: Path | None
+    flags: dict[str, object]
+
+    def settings(self) -> Settings:
+        return load_settings(self.file, self.flags)
+
+    def open(self, *, migrate: bool = False) -> tuple[Settings, "Store"]:
+        from zserver.store import Store
+
+        settings = self.settings()
+        return settings, Store(settings.store.url, migrate=migrate)
+
+
+def with_setup(command: Callable[..., None]) -> Callable[..., None]:
+    """Adds --config and --store. The command gets a Setup as its first argument."""
+
+    @click.option(
+        "--config", envvar="ZSERVER_CONFIG", type=click.Path(path_type=Path), help="A settings file."
+    )
+    @click.option(
+        "--store",
+        envvar="ZSERVER_STORE",
+        metavar="PATH_OR_URL",
+        help="A file or postgresql:// URL.  [default: zserver.db]",
+    )
+    @wraps(command)
+    def wrapped(config: Path | None, store: str | None, **arguments: Any) -> None:
+        command(Setup(config, {"store.url": store}), **arguments)
+
+    return wrapped
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

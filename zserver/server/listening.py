@@ -1,0 +1,47 @@
+"""Opening the listening sockets, with a message that says what to do where that fails."""
+
+import errno
+import socket
+
+from zserver.errors import Failure
+
+BACKLOG = 4096
+
+
+def listen(host: str, port: int, flag: str = "--port") -> list[socket.socket]:
+    """A socket for each of the host's addresses, all on one port. Port 0 takes any that is free."""
+    sockets: list[socket.socket] = []
+    try:
+        found = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM, flags=socket.AI_PASSIVE)
+        addresses = list(dict.fromkeys((family, address[0]) for family, _, _, _, address in found))
+        for family, address in addresses:
+            try:
+                both = address == "::" and socket.has_dualstack_ipv6()
+                sockets.append(
+                    socket.create_server((address, port), family=family, backlog=BACKLOG, dualstack_ipv6=both)
+                )
+            except OSError as error:  # localhost may stand for ::1 too, on a machine without IPv6
+                is_last_hope = not sockets and (family, address) == addresses[-1]
+                if is_last_hope or error.errno not in (errno.EADDRNOTAVAIL, errno.EAFNOSUPPORT):
+                    raise
+            port = sockets[0].getsockname()[1] if sockets else port
+    except (OSError, UnicodeError) as error:
+        for opened in sockets:
+            opened.close()
+        raise Failure(_explain(error, host, port, flag)) from None
+    return sockets
+
+
+def _explain(error: OSError | UnicodeError, host: str, port: int, flag: str) -> str:
+    if isinstance(error, socket.gaierror | UnicodeError) or error.errno == errno.EADDRNOTAVAIL:
+        return (
+            f"{host} is no address of this machine: use --host 127.0.0.1, or --host 0.0.0.0 for all of them"
+        )
+    if error.errno == errno.EADDRINUSE:
+        return f"port {port} is already in use on {host}: stop what has it, or pick another with {flag}"
+    if error.errno in (errno.EACCES, errno.EPERM):
+        return (
+            f"port {port} needs privilege: use {flag} 2100, or give the process CAP_NET_BIND_SERVICE "
+            "(in systemd, AmbientCapabilities=CAP_NET_BIND_SERVICE)"
+        )
+    return f"cannot listen on {host} port {port}: {error.strerror}"

@@ -1,0 +1,216 @@
+"""One association: which APDU may come when, and the operations that are under way."""
+
+import asyncio
+import logging
+from collections import deque
+
+from zserver.catalogue import Client, Desk
+from zserver.diagnostics import Condition, Diagnostic
+from zserver.z3950 import codec, framing
+from zserver.z3950.agreement import Option
+from zserver.z3950.codec import Fields
+from zserver.z3950.operation import Channel, Closing, Operation, Reason, State
+from zserver.z3950.result_sets import ResultSets
+from zserver.z3950.services import SERVICES, resources
+
+log = logging.getLogger(__name__)
+
+_DECODED_IN_A_THREAD = 2048  # bytes
+_MOST_WAITING = 64
+_USAGES_KEPT = 32
+# A client may send its requests and Close together. They get this many seconds before they are dropped.
+_GRACE = 1.0
+
+
+class Association:
+    def __init__(self, channel: Channel, desk: Desk, address: str) -> None:
+        limits = desk.settings.limits
+        self._state = State(channel, desk, Client(address), ResultSets(limits))
+        self._framer = framing.Framer(limits)
+        self._waiting: deque[tuple[str, Fields, int]] = deque()  # each with its size
+        self._waiting_bytes = 0
+        self._decoding: asyncio.Future[tuple[str, Fields]] | None = None
+        self._farewell: tuple[Reason, str, Fields] | None = None  # the Close that follows the last reply
+        self._is_ended = False
+
+    @property
+    def is_busy(self) -> bool:
+        """Whether the client waits for us. While we wait for its answer, it does not."""
+        running = self._state.running
+        return bool(self._decoding) or any("accessControlResponse" not in one.questions for one in running)
+
+    @property
+    def is_mid_request(self) -> bool:
+        return bool(self._framer.buffer)
+
+    def receive(self, data: bytes) -> None:
+        if not self._farewell:
+            self._framer.buffer += data
+            self._advance()
+
+    def finish(
+        self, reason: Reason, message: str, grace: float = _GRACE, request: Fields | None = None
+    ) -> None:
+        """Read no more, answer what has been asked if it takes no longer than `grace`, and close."""
+        if not self._farewell:
+            self._farewell = (reason, message, request or {})
+            self._advance()
+            if not self._is_ended:
+                asyncio.get_running_loop().call_later(grace, self._close)
+
+    def abandon(self) -> None:
+        """The client is gone."""
+        self._is_ended = True
+        self._farewell = self._farewell or (Reason.FINISHED, "", {})
+        self._waiting.clear()
+        for operation in self._state.running:
+            operation.task.cancel()
+
+    def _advance(self) -> None:
+        state = self._state
+        while not (self._farewell or self._decoding or self._is_full) and self._read():
+            self._start_waiting()
+        self._start_waiting()
+        state.channel.set_reading(not (self._decoding or self._is_full))
+        if self._farewell and not (state.running or self._waiting):
+            self._close()
+
+    @property
+    def _is_full(self) -> bool:
+        most = self._state.desk.settings.limits.request_size
+        return len(self._waiting) >= _MOST_WAITING or self._waiting_bytes > most
+
+    def _read(self) -> bool:
+        limits, apdu = self._state.desk.settings.limits, None
+        try:
+            if not (apdu := self._framer.next()):
+                return False
+            if len(apdu) <= _DECODED_IN_A_THREAD:
+                self._accept(*codec.decode_apdu(apdu, limits), len(apdu))
+            else:
+                loop = asyncio.get_running_loop()
+                self._decoding = loop.run_in_executor(None, codec.decode_apdu, apdu, limits)
+                self._decoding.add_done_callback(lambda decoding: self._decoded(decoding, apdu))
+        except framing.Malformed as error:
+            self._refuse(error, apdu or self._framer.buffer)
+        return True
+
+    def _decoded(self, decoding: "asyncio.Future[tuple[str, Fields]]", apdu: bytes) -> None:
+        self._decoding = None
+        try:
+            decoded = decoding.result()
+            if not self._is_ended:
+                self._accept(*decoded, len(apdu))
+        except framing.Malformed as error:
+            self._refuse(error, apdu)
+        self._advance()
+
+    def _refuse(self, error: framing.Malformed, apdu: bytes | bytearray) -> None:
+        reason = Reason.RESOURCES if isinstance(error, framing.Oversized) else Reason.PROTOCOL_ERROR
+        self.finish(reason, str(error), request={"referenceId": framing.reference_id(apdu)})
+
+    def _accept(self, kind: str, fields: Fields, size: int) -> None:
+        if kind in SERVICES:
+            self._waiting.append((kind, fields, size))
+            self._waiting_bytes += size
+        elif kind == "close":
+            self.finish(Reason.FINISHED, "", request=fields)
+        elif kind not in ("triggerRequest", "accessControlResponse", "resourceControlResponse"):
+            raise framing.Malformed(f"a server takes no {kind}")
+        elif not (operation := self._meant(fields)):
+            pass  # it has ended meanwhile
+        elif kind == "triggerRequest":
+            resources.trigger(operation, fields)
+        elif (question := operation.questions.pop(kind, None)) and not question.done():
+            question.set_result(fields)
+
+    def _meant(self, fields: Fields) -> Operation | None:
+        running, named = self._state.running, fields.get("referenceId")
+        if named is None and len(running) == 1:
+            return running[0]
+        return next((one for one in running if one.reference_id == named), None)
+
+    def _start_waiting(self) -> None:
+        state = self._state
+        while self._waiting and (not state.running or self._may_overlap(self._waiting[0][0])):
+            kind, request, size = self._waiting.popleft()
+            self._waiting_bytes -= size
+            operation = Operation(state, kind.removesuffix("Request"), request)
+            state.running.append(operation)
+            operation.task = asyncio.get_running_loop().create_task(self._perform(kind, operation))
+
+    def _may_overlap(self, kind: str) -> bool:
+        state = self._state
+        return (
+            Option.CONCURRENT_OPERATIONS in state.agreement.options
+            and len(state.running) < state.desk.settings.limits.operations
+            and kind != "initRequest"
+            and state.running[0].entry.service != "init"
+        )
+
+    async def _perform(self, kind: str, operation: Operation) -> None:
+        state, entry = self._state, operation.entry
+        try:
+            await state.channel.drained()
+            if not state.is_open and kind != "initRequest":
+                raise Closing(Reason.PROTOCOL_ERROR, "an association begins with Init")
+            operation.send(f"{entry.service}Response", await self._response(kind, operation))
+        except Closing as closing:
+            self._waiting.clear()
+            self.finish(closing.reason, str(closing), request=operation.request)
+        except Exception:
+            log.exception("Could not answer %s", kind)
+            self._waiting.clear()
+            self.finish(Reason.SYSTEM_PROBLEM, "the server failed", request=operation.request)
+        finally:
+            state.running.remove(operation)
+            usage = operation.usage()
+            entry.seconds = usage.elapsed
+            state.desk.note(entry)
+            if kind != "resourceReportRequest":
+                state.ended.pop(operation.reference_id, None)
+                state.ended[operation.reference_id] = usage
+                if len(state.ended) > _USAGES_KEPT:
+                    state.ended.popitem(last=False)
+            self._advance()
+
+    async def _response(self, kind: str, operation: Operation) -> Fields:
+        serve, refuse = SERVICES[kind]
+        try:
+            if not (refusal := operation.interruption):
+                operation.is_interruptible = True
+                return await serve(operation)
+        except asyncio.CancelledError:
+            if self._is_ended or not (refusal := operation.interruption):
+                raise
+            operation.task.uncancel()
+        except Diagnostic as diagnostic:
+            refusal = diagnostic
+        except framing.Malformed as error:
+            raise Closing(Reason.PROTOCOL_ERROR, str(error)) from None
+        except Closing:
+            raise
+        except Exception:
+            log.exception("Could not answer %s", kind)
+            refusal = Diagnostic(Condition.PERMANENT_SYSTEM_ERROR, "the server failed; its log says why")
+        finally:
+            operation.is_interruptible = False
+        operation.entry.refusal = refusal
+        return refuse(operation, refusal)
+
+    def _close(self) -> None:
+        if self._is_ended or not self._farewell:
+            return
+        state = self._state
+        reason, message, request = self._farewell
+        if reason in (Reason.RESOURCES, Reason.SECURITY, Reason.PROTOCOL_ERROR):
+            log.warning("Closed the association with %s: %s", state.client.address, message)
+        if state.agreement.version > 2:
+            close: Fields = {"reason": reason.value}
+            if message:
+                close["message"] = codec.visible(message)
+            if "reportFormat" in request or Option.RESOURCE_REPORT in state.agreement.options:
+                close["report"] = resources.report(state, request.get("reportFormat"))
+            state.send("close", close, request.get("referenceId"))
+        self.abandon()
+        state.channel.close()

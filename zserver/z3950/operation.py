@@ -1,0 +1,154 @@
+"""What a service works with: the association's state, and the one request that it is answering."""
+
+import asyncio
+import time
+from collections import OrderedDict
+from collections.abc import Awaitable, Callable, Collection
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import NamedTuple, Protocol, TypeVar
+
+from zserver.catalogue import Client, Desk, Entry, ResultSet, Visit
+from zserver.config import Limits
+from zserver.diagnostics import Diagnostic
+from zserver.z3950 import codec
+from zserver.z3950.agreement import Agreement
+from zserver.z3950.codec import Fields
+from zserver.z3950.result_sets import ResultSets
+
+T = TypeVar("T")
+
+
+class Channel(Protocol):
+    """The association's way to its client."""
+
+    def send(self, data: bytes) -> None: ...
+
+    async def drained(self) -> None:
+        """Return once the client has read enough of what was sent."""
+
+    def set_reading(self, wanted: bool) -> None: ...
+
+    def close(self) -> None: ...
+
+
+class Reason(IntEnum):
+    FINISHED = 0
+    SHUTDOWN = 1
+    SYSTEM_PROBLEM = 2
+    RESOURCES = 4
+    SECURITY = 5
+    PROTOCOL_ERROR = 6
+    IDLE = 7
+
+
+class Closing(Exception):
+    """The association cannot go on."""
+
+    def __init__(self, reason: Reason, message: str) -> None:
+        super().__init__(message)
+        self.reason = reason
+
+
+class Usage(NamedTuple):
+    elapsed: float = 0.0
+    processor_time: float = 0.0
+    records: int = 0
+
+
+@dataclass
+class State:
+    channel: Channel
+    desk: Desk
+    client: Client
+    sets: ResultSets
+    agreement: Agreement = field(default_factory=Agreement)
+    is_open: bool = False  # an Init has been accepted
+    failed_logins: int = 0
+    began: float = field(default_factory=time.monotonic)
+    records_sent: int = 0
+    ended: OrderedDict[bytes | None, Usage] = field(default_factory=OrderedDict)  # lately, by referenceId
+    running: list["Operation"] = field(default_factory=list)
+
+    def send(self, kind: str, fields: Fields, reference_id: bytes | None) -> None:
+        if reference_id is not None:
+            fields["referenceId"] = reference_id
+        self.channel.send(codec.encode("APDU", (kind, fields)))
+
+    def usage(self) -> Usage:
+        return Usage(time.monotonic() - self.began, self.client.processor_time, self.records_sent)
+
+
+class Operation:
+    task: "asyncio.Task[None]"
+
+    def __init__(self, state: State, service: str, request: Fields) -> None:
+        self.state = state
+        self.request = request
+        self.reference_id: bytes | None = request.get("referenceId")
+        self.agreement = state.agreement
+        self.limits: Limits = state.desk.settings.limits
+        self.entry = Entry("z39.50", service, state.client)
+        self.interruption: Diagnostic | None = None
+        self.is_interruptible = False
+        self.questions: dict[str, asyncio.Future[Fields]] = {}  # by the kind of APDU that answers them
+        self._is_overtaken = False  # a later request has made a set of the same name
+        self._began = time.monotonic()
+        self._processor_time = state.client.processor_time
+
+    def usage(self) -> Usage:
+        spent = self.state.client.processor_time - self._processor_time
+        return Usage(time.monotonic() - self._began, spent, self.entry.records)
+
+    def send(self, kind: str, fields: Fields) -> None:
+        self.state.send(kind, fields, self.reference_id)
+
+    def ask(self, subject: str, fields: Fields) -> "asyncio.Future[Fields]":
+        """Send a request of our own. The future is the client's response."""
+        answer = self.questions[f"{subject}Response"] = asyncio.get_running_loop().create_future()
+        self.send(f"{subject}Request", fields)
+        return answer
+
+    def interrupt(self, why: Diagnostic) -> None:
+        """Stop the work, and have the request refused."""
+        if not self.interruption:
+            self.interruption = why
+            if self.is_interruptible:
+                self.task.cancel()
+
+    def run(self, work: Callable[[Visit], T]) -> Awaitable[T]:
+        return self.state.desk.run(self.state.client, work)
+
+    async def earlier_sets_made(self, names: Collection[bytes] | None) -> None:
+        """Under concurrent operations, earlier requests may still be making these sets. None means any."""
+        outputs = ((one.task, one.request.get("output")) for one in self._earlier())
+        if makers := [
+            task for task, name in outputs if name is not None and (names is None or name in names)
+        ]:
+            await asyncio.wait(makers)
+
+    async def result_sets(self, names: Collection[bytes]) -> list[ResultSet]:
+        await self.earlier_sets_made(names)
+        return [self.state.sets.get(name) for name in names]
+
+    def keep(self, found: ResultSet | None) -> None:
+        """Make this the request's output set, or, with None, leave no set of that name."""
+        name = self.request["output"]
+        if found is not None:
+            self.entry.hits = len(found)
+        if self._is_overtaken:
+            return
+        for earlier in self._earlier():
+            earlier._is_overtaken |= earlier.request.get("output") == name
+        if found is None:
+            self.state.sets.remove(name)
+        else:
+            self.state.sets.put(name, found)
+
+    def _earlier(self) -> list["Operation"]:
+        return self.state.running[: self.state.running.index(self)]
+
+
+class Service(NamedTuple):
+    serve: Callable[[Operation], Awaitable[Fields]]
+    refuse: Callable[[Operation, Diagnostic], Fields]

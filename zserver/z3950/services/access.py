@@ -1,0 +1,65 @@
+"""Access control: logging in, and challenging a client that reaches a closed database without a login."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+from zserver.catalogue import Visit
+from zserver.diagnostics import Condition, Diagnostic
+from zserver.z3950 import codec, oids
+from zserver.z3950.agreement import Option
+from zserver.z3950.codec import Fields
+from zserver.z3950.operation import Closing, Operation, Reason
+
+T = TypeVar("T")
+
+_MOST_FAILURES = 5
+_USER, _PASSWORD = 1, 2
+_PROMPTS = [
+    {"prompt": ("known", {"type": kind, "label": label}), "required": None}
+    for kind, label in ((_USER, b"User name"), (_PASSWORD, b"Password"))
+]
+
+
+async def log_in(operation: Operation, user: bytes, password: bytes) -> None:
+    state, read = operation.state, operation.agreement.read
+    try:
+        await state.desk.log_in(state.client, read(user[:1000]), read(password[:1000]))
+    except Diagnostic as refusal:
+        state.failed_logins += 1
+        if state.failed_logins >= _MOST_FAILURES:
+            operation.entry.refusal = refusal
+            raise Closing(Reason.SECURITY, "too many failed logins") from None
+        raise
+
+
+async def run(operation: Operation, work: Callable[[Visit], T]) -> T:
+    """As `operation.run`, for work that names its databases."""
+    try:
+        return await operation.run(work)
+    except Diagnostic as refusal:
+        may_ask = Option.ACCESS_CONTROL in operation.agreement.options and not operation.state.client.partner
+        if refusal.condition != Condition.ACCESS_DENIED or not may_ask:
+            raise
+    challenge = codec.external(oids.PROMPT1, "Prompt1", ("challenge", _PROMPTS))
+    response = await operation.ask("accessControl", {"challenge": ("external", challenge)})
+    try:
+        await log_in(operation, *_answers(response))
+    except Diagnostic as refusal:
+        raise Diagnostic(Condition.ACCESS_CONTROL_FAILED, refusal.addinfo) from None
+    return await operation.run(work)
+
+
+def _answers(response: Fields) -> tuple[bytes, bytes]:
+    match response.get("answer"):
+        case ("simple", login):
+            user, _, password = login.partition(b"/")
+            return user, password
+        case ("external", {"oid": oids.PROMPT1} as wrapped):
+            role, replies = codec.opened(wrapped, "Prompt1")
+            given = {
+                reply["prompt"][1]["type"]: reply["answer"][1]
+                for reply in (replies if role == "response" else ())
+                if reply["prompt"][0] == "known" and reply["answer"][0] == "string"
+            }
+            return given.get(_USER, b""), given.get(_PASSWORD, b"")
+    return b"", b""

@@ -1,0 +1,67 @@
+"""Which syntax, elements and character set a request wants its records in."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from zserver import records
+from zserver.diagnostics import Condition, Diagnostic
+from zserver.records import Syntax, Wish
+from zserver.z3950.codec import Choice, Fields
+from zserver.z3950.operation import Operation
+
+
+class Wishes(NamedTuple):
+    usual: Wish
+    by_database: dict[str, Wish]  # under casefolded names
+
+
+def simple(operation: Operation, oid: str | None, names: Choice | None) -> Wishes:
+    read = operation.agreement.read
+    syntax = records.syntax_named(oid) if oid else None
+    if not names:
+        return _wishes(operation, syntax, "", {})
+    form, given = names
+    if form == "generic":
+        return _wishes(operation, syntax, read(given), {})
+    return _wishes(operation, syntax, "", {read(one["database"]): read(one["name"]) for one in given})
+
+
+def specified(operation: Operation, oid: str | None, spec: Fields) -> Wishes:
+    """From a comp-spec."""
+    syntax = _first_known(spec.get("syntaxes") or list(filter(None, [oid])), spec["anySyntax"])
+    by_database = {
+        operation.agreement.read(one["database"]): _element_set(operation, one["spec"])
+        for one in spec.get("byDatabase", ())
+    }
+    return _wishes(operation, syntax, _element_set(operation, spec.get("generic", {})), by_database)
+
+
+def _first_known(oids: Sequence[str], any_will_do: bool) -> Syntax | None:
+    for oid in oids:
+        try:
+            return records.syntax_named(oid)
+        except Diagnostic:
+            if oid is oids[-1] and not any_will_do:
+                raise
+    return None
+
+
+def _element_set(operation: Operation, spec: Fields) -> str:
+    form, name = spec.get("elements", ("name", b""))
+    if form != "name":
+        raise Diagnostic(Condition.COMP_SPEC, f"element specification {name.get('oid', '')}")
+    if "schemaOid" in spec:
+        raise Diagnostic(Condition.SCHEMA, spec["schemaOid"])
+    if "schemaUri" in spec:
+        return records.schema_named(operation.agreement.read(spec["schemaUri"]))
+    return operation.agreement.read(name)
+
+
+def _wishes(operation: Operation, syntax: Syntax | None, usual: str, by_database: dict[str, str]) -> Wishes:
+    state = operation.state
+    partner = state.desk.settings.partners.get(state.client.partner or "")
+    charset = operation.agreement.record_charset or (partner.charset if partner else None)
+    return Wishes(
+        Wish(syntax, usual, charset),
+        {database.casefold(): Wish(syntax, name, charset) for database, name in by_database.items()},
+    )

@@ -1,0 +1,121 @@
+"""Present: fetching records from a result set."""
+
+from collections.abc import Iterator, Sequence
+from itertools import chain, islice
+
+from zserver.catalogue import Hit, ResultSet, Visit
+from zserver.diagnostics import Condition, Diagnostic
+from zserver.z3950.agreement import Option
+from zserver.z3950.codec import Fields
+from zserver.z3950.operation import Operation
+from zserver.z3950.services import composition
+from zserver.z3950.services.composition import Wishes
+from zserver.z3950.services.segments import Packer, Retrieved, Room, Status
+
+Range = tuple[int, int]  # a position, from 1, and a count
+
+_ENVELOPE = 48  # the most that a response adds to its records, beside its referenceId
+_SMALLEST_RECORD = 40
+
+
+async def serve(operation: Operation) -> Fields:
+    request = operation.request
+    [found] = await operation.result_sets([request["set"]])
+    ranges = [(one["start"], one["count"]) for one in (request, *request.get("ranges", ()))]
+    for start, count in ranges:
+        if count < 0 or (count and not 1 <= start <= len(found)):
+            raise Diagnostic(Condition.PRESENT_OUT_OF_RANGE, start if count > 0 else count)
+    form, names = request.get("composition", ("simple", None))
+    wishes = (composition.simple if form == "simple" else composition.specified)(
+        operation, request.get("syntax"), names
+    )
+    return await retrieve(
+        operation, found, ranges, wishes, _room(operation, sum(count for _, count in ranges))
+    )
+
+
+def refuse(operation: Operation, diagnostic: Diagnostic) -> Fields:
+    records = ("diagnostic", operation.agreement.diagnostic(diagnostic))
+    return {"returned": 0, "next": 0, "status": Status.FAILURE.value, "records": records}
+
+
+def room_in_search(operation: Operation) -> Room:
+    agreement = operation.agreement
+    envelope = _ENVELOPE + len(operation.reference_id or b"")
+    return Room(agreement.message_size, agreement.record_size, envelope, operation.limits.message_size)
+
+
+def _room(operation: Operation, wanted: int) -> Room:
+    request, options = operation.request, operation.agreement.options
+    room = room_in_search(operation)._replace(is_for_one=wanted == 1)
+    if Option.SEGMENTS not in options and Option.FRAGMENTS not in options:
+        return room
+    room = room._replace(segments=max(request.get("maxSegmentCount", room.total), 1))
+    if Option.FRAGMENTS not in options:
+        return room
+    splits = room.segments > 1
+    return room._replace(
+        message=min(request.get("maxSegmentSize", room.message), room.total),
+        record=min(request.get("maxRecordSize", room.total if splits else room.record), room.total),
+        splits=splits,
+    )
+
+
+async def retrieve(
+    operation: Operation, found: ResultSet, ranges: Sequence[Range], wishes: Wishes, room: Room
+) -> Fields:
+    """A range that runs past the end of the set is cut there: many clients ask for a page regardless."""
+    operation.entry.databases = [scope.name for scope in found.scopes]
+    spans = [range(start, min(start + count, len(found) + 1)) for start, count in ranges]
+    could_fit = min(room.message * room.segments, room.total) // _SMALLEST_RECORD + 1
+    positions = list(islice(chain(*spans), min(max(could_fit, 1), operation.limits.records_per_request)))
+
+    def work(visit: Visit) -> Packer:
+        packer = Packer(room, operation.agreement)
+        packer.pack(
+            _retrieved(operation, visit, visit.fetch(found, _numbers(found, spans, len(positions))), wishes)
+        )
+        return packer
+
+    packed = await operation.run(work)
+    *earlier, last = packed.segments
+    for segment in earlier:
+        operation.send("segment", {"returned": segment.begun, "records": segment.records})
+        await operation.state.channel.drained()
+    operation.entry.records = packed.sent
+    operation.state.records_sent += packed.sent
+    # Zero says that the last record sent was the last of the set.
+    following = next(islice(chain(*spans), packed.count, None), None)
+    if following is None:
+        following = positions[-1] + 1 if positions else spans[0].start
+    elif packed.status == Status.SUCCESS:
+        packed.status = Status.MESSAGE_FULL if len(positions) == could_fit else Status.OUR_LIMIT
+    response: Fields = {
+        "returned": packed.count,
+        "next": following if 0 < following <= len(found) else 0,
+        "status": packed.status.value,
+    }
+    return response | {"records": ("records", last.records)} if last.records else response
+
+
+def _numbers(found: ResultSet, spans: Sequence[range], most: int) -> list[int]:
+    numbers: list[int] = []
+    for span in filter(None, spans):
+        numbers += found.numbers(span.start - 1, min(len(span), most - len(numbers)))
+    return numbers
+
+
+def _retrieved(
+    operation: Operation, visit: Visit, hits: Sequence[Hit], wishes: Wishes
+) -> Iterator[Retrieved]:
+    """One by one, so that none is rendered that will not be sent."""
+    for hit in hits:
+        visit.budget.check()
+        database = operation.agreement.write(hit.scope.name)
+        try:
+            syntax, content = visit.render(
+                hit, wishes.by_database.get(hit.scope.name.casefold(), wishes.usual)
+            )
+            yield Retrieved(database, syntax.value, "octets", content)
+        except Diagnostic as surrogate:
+            yield Retrieved(database, refusal=surrogate)

@@ -1,0 +1,148 @@
+"""Resource report, Resource control and Trigger-resource-control."""
+
+import asyncio
+from collections.abc import Awaitable
+from typing import TypeVar
+
+from zserver.diagnostics import Condition, Diagnostic
+from zserver.z3950 import codec, oids
+from zserver.z3950.agreement import Option
+from zserver.z3950.codec import Fields
+from zserver.z3950.operation import Operation, State, Usage
+
+T = TypeVar("T")
+
+_SUCCESS, _FAILED, _UNKNOWN_OPERATION = 0, 2, 6
+_REPORT, _CONTROL, _CANCEL = 1, 2, 3
+_NO_PARTIAL_RESULTS = 3
+_RECORDS, _OPERATION_TIME, _ASSOCIATION_TIME, _OPERATION_COST, _ASSOCIATION_COST, _ELAPSED = (
+    3,
+    5,
+    7,
+    8,
+    10,
+    11,
+)
+_PRESENT_COST = 14
+_COSTS = (_OPERATION_COST, _ASSOCIATION_COST, _PRESENT_COST)
+# yaz-client shows a request and never answers it, so finished work waits no longer than this.
+_PATIENCE = 2.0
+
+
+async def serve(operation: Operation) -> Fields:
+    request, state = operation.request, operation.state
+    usage = None
+    if "operation" in request and (usage := state.ended.get(request["operation"])) is None:
+        return {"status": _UNKNOWN_OPERATION}
+    return {"status": _SUCCESS, "report": report(state, request.get("reportFormat"), usage)}
+
+
+def refuse(operation: Operation, diagnostic: Diagnostic) -> Fields:
+    return {"status": _FAILED}
+
+
+def report(state: State, form: str | None, operation: Usage | None = None) -> Fields:
+    """Of the association, and of one operation if there is one. The format is only a preference."""
+    accounting, whole = state.desk.settings.accounting, state.usage()
+    usage = operation or whole
+
+    def cents(records: int) -> int:
+        return round(records * accounting.record_price * 100)
+
+    figures = {
+        _RECORDS: usage.records,
+        _ASSOCIATION_TIME: round(whole.processor_time * 1000),
+        _ASSOCIATION_COST: cents(whole.records),
+        _PRESENT_COST: cents(whole.records),
+        _ELAPSED: round(usage.elapsed * 1000),
+    }
+    if operation:
+        figures |= {
+            _OPERATION_TIME: round(usage.processor_time * 1000),
+            _OPERATION_COST: cents(usage.records),
+        }
+    message = b"%d records sent in %.3f s, cost %.2f" % (
+        usage.records,
+        usage.elapsed,
+        cents(usage.records) / 100,
+    )
+    if form == oids.RESOURCE2:
+        estimates: list[Fields] = [
+            {"type": ("number", kind), "value": {"value": value, "unit": _unit(kind, accounting.currency)}}
+            for kind, value in sorted(figures.items())
+        ]
+        return codec.external(oids.RESOURCE2, "Resource2", {"estimates": estimates, "message": message})
+    estimates = [
+        {"type": kind, "value": value} | ({"currency": accounting.currency} if kind in _COSTS else {})
+        for kind, value in sorted(figures.items())
+    ]
+    return codec.external(oids.RESOURCE1, "Resource1", {"estimates": estimates, "message": message})
+
+
+def _unit(kind: int, currency: int) -> Fields:
+    if kind in _COSTS:
+        return {
+            "system": b"z3950",
+            "kind": ("string", b"iso4217-1990"),
+            "name": ("number", currency),
+            "scale": -2,
+        }
+    if kind == _RECORDS:
+        return {"name": ("string", b"records")}
+    return {"system": b"SI", "kind": ("string", b"time"), "name": ("string", b"second"), "scale": -3}
+
+
+def trigger(operation: Operation, request: Fields) -> None:
+    if operation.entry.service == "init":
+        return
+    if request["action"] == _CANCEL:
+        operation.interrupt(Diagnostic(Condition.STOPPED_BY_CLIENT, "cancelled"))
+    elif request["action"] in (_REPORT, _CONTROL) and Option.RESOURCE_CONTROL in operation.agreement.options:
+        _send_control(operation, request["action"] == _CONTROL, request)
+
+
+def controlled(operation: Operation, work: Awaitable[T]) -> Awaitable[T]:
+    """While the work lasts, a client that takes resource control is asked now and then whether to go on."""
+    return _controlled(operation, work) if Option.RESOURCE_CONTROL in operation.agreement.options else work
+
+
+async def _controlled(operation: Operation, work: Awaitable[T]) -> T:
+    loop, interval = asyncio.get_running_loop(), operation.state.desk.settings.server.resource_control_after
+
+    timer: asyncio.TimerHandle
+
+    def ask() -> None:
+        nonlocal timer
+        timer = loop.call_later(interval, ask)
+        if not operation.questions:
+            _send_control(operation, needs_answer=True)
+
+    timer = loop.call_later(interval, ask)
+    try:
+        result = await work
+    finally:
+        timer.cancel()
+    if unanswered := operation.questions.get("resourceControlResponse"):
+        await asyncio.wait([unanswered], timeout=_PATIENCE)
+    return result
+
+
+def _send_control(operation: Operation, needs_answer: bool, trigger: Fields | None = None) -> None:
+    if needs_answer and "resourceControlResponse" in operation.questions:
+        return
+    request = {
+        "suspended": False,
+        "report": report(operation.state, (trigger or {}).get("reportFormat"), operation.usage()),
+        "partialResults": _NO_PARTIAL_RESULTS,
+        "responseRequired": needs_answer,
+        "triggered": trigger is not None,
+    }
+
+    def answered(response: "asyncio.Future[Fields]") -> None:
+        if not response.result()["proceed"]:
+            operation.interrupt(Diagnostic(Condition.STOPPED_BY_CLIENT, "told not to continue"))
+
+    if needs_answer:
+        operation.ask("resourceControl", request).add_done_callback(answered)
+    else:
+        operation.send("resourceControlRequest", request)

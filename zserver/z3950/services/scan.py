@@ -1,0 +1,57 @@
+"""Scan: browsing an index."""
+
+from zserver.catalogue import Visit
+from zserver.diagnostics import Diagnostic
+from zserver.search.scanning import Entry, Page
+from zserver.z3950 import bib1, oids
+from zserver.z3950.agreement import Agreement
+from zserver.z3950.codec import Fields
+from zserver.z3950.operation import Operation
+from zserver.z3950.services import access
+
+_SUCCESS, _MESSAGE_FULL, _LIST_ENDED, _FAILURE = 0, 2, 5, 6
+_ENVELOPE, _AROUND_AN_ENTRY = 40, 20  # bytes
+
+
+async def serve(operation: Operation) -> Fields:
+    request, agreement, entry = operation.request, operation.agreement, operation.entry
+    count, position, step = request["count"], request.get("position", 1), request.get("step", 0)
+    entry.databases = databases = [agreement.read(name) for name in request["databases"]]
+    attributes = bib1.attributes(
+        request["start"]["attributes"], request.get("attributeSet", oids.BIB1_ATTRIBUTES)
+    )
+    entry.query = start = bib1.term(
+        bib1.readings(request["start"]["term"], agreement, operation.limits)[0], attributes
+    )
+
+    def scan(visit: Visit) -> Page:
+        return visit.scan(databases, start, count, position, step)
+
+    page = await access.run(operation, scan)
+    entries, room = [], agreement.message_size - _ENVELOPE - len(operation.reference_id or b"")
+    status = _SUCCESS if len(page.entries) == count else _LIST_ENDED
+    for found in page.entries:
+        written = _entry(found, agreement)
+        room -= _AROUND_AN_ENTRY + len(written["term"][1]) + len(written.get("display", b""))
+        if room < 0:
+            status = _MESSAGE_FULL
+            break
+        entries.append(written)
+    entry.hits = len(entries)
+    response = {"step": step, "status": status, "returned": len(entries), "position": page.position}
+    return response | {"list": {"entries": entries}} if entries else response
+
+
+def _entry(found: Entry, agreement: Agreement) -> Fields:
+    entry = {"term": ("general", agreement.write(found.term)), "count": found.count}
+    if agreement.version > 2 or (found.display.isascii() and found.display.isprintable()):
+        entry["display"] = agreement.write(found.display)
+    return entry
+
+
+def refuse(operation: Operation, diagnostic: Diagnostic) -> Fields:
+    return {
+        "status": _FAILURE,
+        "returned": 0,
+        "list": {"diagnostics": operation.agreement.diagnostics(diagnostic)},
+    }

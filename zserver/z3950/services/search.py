@@ -1,0 +1,63 @@
+"""Search, with the records that go with the response to a small or medium one."""
+
+from zserver.catalogue import ResultSet, Visit
+from zserver.diagnostics import Condition, Diagnostic
+from zserver.z3950 import bib1
+from zserver.z3950.codec import Fields
+from zserver.z3950.operation import Operation
+from zserver.z3950.services import access, composition, present, resources
+
+_NO_SET = 3
+
+
+async def serve(operation: Operation) -> Fields:
+    request, agreement, entry = operation.request, operation.agreement, operation.entry
+    if not request["replace"] and request["output"] in operation.state.sets:
+        raise Diagnostic(Condition.RESULT_SET_EXISTS, agreement.read(request["output"]))
+    entry.databases = databases = [agreement.read(name) for name in request["databases"]]
+    names = bib1.set_names(request["query"])
+    operands = dict(zip(names, await operation.result_sets(names), strict=True)) if names else {}
+    query, sort_by = bib1.QueryReader(agreement, operation.limits, operands).read(request["query"])
+    entry.query = query
+
+    def search(visit: Visit) -> ResultSet:
+        return visit.search(databases, query, sort_by)
+
+    found = await resources.controlled(operation, access.run(operation, search))
+    operation.keep(found)
+    response = {"count": len(found), "returned": 0, "next": min(len(found), 1), "succeeded": True}
+    if len(found) <= request["smallSetUpperBound"]:
+        return response | await _records(operation, found, len(found), "smallSetElements")
+    if len(found) < request["largeSetLowerBound"]:
+        return response | await _records(
+            operation, found, request["mediumSetPresentNumber"], "mediumSetElements"
+        )
+    return response
+
+
+async def _records(operation: Operation, found: ResultSet, count: int, elements: str) -> Fields:
+    """The search stands even if its records cannot be sent."""
+    if count <= 0:
+        return {}
+    request = operation.request
+    try:
+        wishes = composition.simple(operation, request.get("syntax"), request.get(elements))
+        return await present.retrieve(
+            operation, found, [(1, count)], wishes, present.room_in_search(operation)
+        )
+    except Diagnostic as refusal:
+        operation.entry.refusal = refusal
+        return present.refuse(operation, refusal) | {"next": 1}
+
+
+def refuse(operation: Operation, diagnostic: Diagnostic) -> Fields:
+    if diagnostic.condition != Condition.RESULT_SET_EXISTS:
+        operation.keep(None)  # or a Present would pass off the last search's records as this one's
+    return {
+        "count": 0,
+        "returned": 0,
+        "next": 0,
+        "succeeded": False,
+        "setStatus": _NO_SET,
+        "records": ("diagnostic", operation.agreement.diagnostic(diagnostic)),
+    }

@@ -1,0 +1,61 @@
+"""Sort: one or more result sets into a new one."""
+
+from zserver.diagnostics import Condition, Diagnostic
+from zserver.search.query import SortKey
+from zserver.z3950 import bib1
+from zserver.z3950.agreement import Agreement, Option
+from zserver.z3950.codec import Choice, Fields
+from zserver.z3950.operation import Operation
+from zserver.z3950.services import resources
+
+_SUCCESS, _FAILURE = 0, 2
+_UNCHANGED, _NO_SET = 3, 4
+# Each relation: whether it descends, and whether by frequency.
+_RELATIONS = {0: (False, False), 1: (True, False), 3: (False, True), 4: (True, True)}
+
+
+async def serve(operation: Operation) -> Fields:
+    request = operation.request
+    if not request["output"] or not request["inputs"]:
+        raise Diagnostic(Condition.SORT_WITHOUT_NAME, "output" if request["inputs"] else "input")
+    inputs = await operation.result_sets(dict.fromkeys(request["inputs"]))
+    keys = [_key(spec, operation.agreement) for spec in request["keys"]]
+    found = await resources.controlled(operation, operation.run(lambda visit: visit.sort(inputs, keys)))
+    operation.keep(found)
+    return {"status": _SUCCESS} | (
+        {"count": len(found)} if Option.SORT_COUNT in operation.agreement.options else {}
+    )
+
+
+def refuse(operation: Operation, diagnostic: Diagnostic) -> Fields:
+    return {
+        "status": _FAILURE,
+        "setStatus": _UNCHANGED if operation.request["output"] in operation.state.sets else _NO_SET,
+        "diagnostics": operation.agreement.diagnostics(diagnostic),
+    }
+
+
+def _key(spec: Fields, agreement: Agreement) -> SortKey:
+    if spec["relation"] not in _RELATIONS:
+        raise Diagnostic(Condition.SORT_RELATION, spec["relation"])
+    # Case never counts in filing. YAZ asks for it unless told otherwise, so that cannot be refused.
+    if spec["case"] not in (0, 1):
+        raise Diagnostic(Condition.SORT_CASE, spec["case"])
+    scope, element = spec["element"]
+    choices = {
+        _by(key, agreement) for key in ([element] if scope == "generic" else [one["key"] for one in element])
+    }
+    if len(choices) != 1:
+        raise Diagnostic(Condition.DATABASE_SPECIFIC_SORT, "the databases have different keys")
+    action, value = spec.get("ifMissing", ("null", None))
+    stand_in = agreement.read(value) if action == "value" else None
+    return SortKey(choices.pop(), *_RELATIONS[spec["relation"]], stand_in, must_exist=action == "abort")
+
+
+def _by(key: Choice, agreement: Agreement) -> int | str:
+    match key:
+        case ("name", name) | ("spec", {"elements": ("name", name)}):
+            return agreement.read(name)
+        case ("attributes", given):
+            return bib1.term("", bib1.attributes(given["attributes"], given["set"])).use
+    raise Diagnostic(Condition.CANNOT_SORT, "a key is an attribute or a name")
