@@ -3,17 +3,19 @@
 import asyncio
 import os
 import re
+import sqlite3
 import subprocess
 import sys
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 
+import psycopg
 import uvloop
 from click.testing import CliRunner
 
-from tests.support import zoom
+from tests.support import apdus, zoom
 from zserver.catalogue import Catalogue
 from zserver.cli import main
 from zserver.config import load_settings
@@ -42,6 +44,12 @@ class Running:
 
     def connect(self, database="Default", **options):
         return zoom.Connection(self.target(database), **options)
+
+    def wire(self, *options, **init):
+        """An association over which APDUs go as they are written."""
+        wire = apdus.Wire(self.port)
+        wire.accepted = wire.ask(apdus.init(*options, **init))
+        return wire
 
     def yaz_client(self, *commands, database="Default", before=(), flags=()):
         """What yaz-client prints. `before` are commands that precede `open`."""
@@ -76,6 +84,15 @@ class Library:
         file = self.folder / "input"
         file.write_bytes(b"".join(one.encode() if isinstance(one, str) else one for one in contents))
         return self.run("load", "--database", database, *flags, file, status=status)
+
+    def sql(self, statement):
+        """Behind zserver's back."""
+        connect = psycopg.connect if "://" in self.location else sqlite3.connect
+        with closing(connect(self.location)) as connection:
+            cursor = connection.execute(statement)
+            rows = cursor.fetchall() if cursor.description else None
+            connection.commit()
+        return rows
 
     @contextmanager
     def catalogue(self):

@@ -29,6 +29,14 @@ _SIGNATURES = {
 }
 
 
+class _Octets(ctypes.Structure):
+    _fields_ = (("data", c_void_p), ("size", c_int))
+
+
+class _External(ctypes.Structure):
+    _fields_ = (("references", c_void_p * 3), ("which", c_int), ("octets", POINTER(_Octets)))
+
+
 @cache
 def library():
     """None where YAZ is not installed."""
@@ -147,8 +155,8 @@ class ResultSet:
         self._connection.check()
         return self
 
-    def records(self, start=0, count=None, form="raw", **options):
-        """Bytes, in the form that ZOOM_record_get names; a Refused for each surrogate diagnostic."""
+    def records(self, start=0, count=None, form=None, **options):
+        """Bytes as sent, or in a form that ZOOM_record_get names; a Refused for each surrogate diagnostic."""
         yaz = self._yaz
         count = len(self) - start if count is None else count
         for name, value in options.items():
@@ -158,11 +166,15 @@ class ResultSet:
         if count:
             yaz.ZOOM_resultset_records(self._handle, handles, start, count)
             self._connection.check()
-        return [
-            _refusal(yaz.ZOOM_record_error, one, None)
-            or ctypes.string_at(yaz.ZOOM_record_get(one, form.encode(), byref(size)), size.value)
-            for one in handles
-        ]
+
+        def content(record):
+            if form:
+                return ctypes.string_at(yaz.ZOOM_record_get(record, form.encode(), byref(size)), size.value)
+            # The form "raw" would mend the leader.
+            octets = _External.from_address(yaz.ZOOM_record_get(record, b"ext", byref(size))).octets[0]
+            return ctypes.string_at(octets.data, octets.size)
+
+        return [_refusal(yaz.ZOOM_record_error, one, None) or content(one) for one in handles]
 
     def ids(self):
         # Every record in the tests has its 001 first.

@@ -45,8 +45,8 @@ class Workers:
         self, work: Callable[[Batch], Result], batches: Iterable[Batch]
     ) -> Iterator[tuple[Batch, Result]]:
         rest = iter(batches)
-        first = list(islice(rest, 2))
-        if len(first) < 2:  # starting processes would take longer than the work
+        first = list(islice(rest, 3))
+        if len(first) < 3:  # starting processes would take longer than the work
             yield from ((batch, work(batch)) for batch in first)
             return
         if not self._pool:

@@ -10,7 +10,7 @@ from zserver.z3950 import codec
 from zserver.z3950.agreement import Agreement
 from zserver.z3950.codec import Choice
 
-_AROUND_A_FRAGMENT = 48  # bytes of tags and lengths, at most
+_AROUND_A_FRAGMENT = 32  # bytes of tags and lengths, at most
 _SMALLEST_FRAGMENT = 16
 
 
@@ -118,8 +118,8 @@ class Packer:
             kind = (
                 "firstFragment" if not start else "middleFragment" if end < len(content) else "lastFragment"
             )
-            fragment = {"oid": record.syntax, "payload": ("octets", content[start:end])}
-            self._place(_named(record, (kind, ("tagged", fragment))), begins=not start)
+            # Untagged: under its syntax's OID, a decoder would take a fragment for a damaged record.
+            self._place(_named(record, (kind, ("bare", content[start:end]))), begins=not start)
         self.sent += 1
         return True
 

@@ -1,0 +1,88 @@
+import logging
+import re
+
+import pytest
+
+from tests.support.marc import titled
+from tests.support.servers import ROOT
+from zserver import ingest
+from zserver.config import load_settings
+from zserver.diagnostics import Condition
+from zserver.search import query
+from zserver.search.mapping import mapping_from
+from zserver.search.mapping_file import configured_mapping
+from zserver.store import Store
+
+PAGE = (ROOT / "docs" / "searching.md").read_text()
+
+
+def extend(library, mapping):
+    (library.folder / "mapping.toml").write_text(mapping)
+    library.configure('[search]\nmapping = "mapping.toml"')
+
+
+@pytest.mark.yaz
+def test_a_changed_mapping_needs_a_reindex_during_which_the_server_answers(library, caplog):
+    library.load(titled("a", "Atlas", "971 ## $aBequest"))
+    extend(
+        library, '[indexes.donor]\nuse = [9001]\nmarc21 = ["971 $a"]\n[indexes.title]\nmarc21 = ["971 $a"]'
+    )
+    seen = []
+
+    class Midway(ingest.Observer):
+        def advanced(self, amount):
+            seen.append((client.ids("@attr 1=4 atlas"), client.refusal("@attr 1=9001 bequest")))
+
+    with caplog.at_level(logging.WARNING), library.connected() as client, Store(library.location) as store:
+        assert client.ids("@attr 1=4 bequest") == []
+        assert "zserver reindex --database Default" in caplog.text
+        ingest.reindex(store, load_settings(library.config), "Default", Midway())
+        assert seen == [(["a"], (114, "9001"))]
+        assert [client.ids(f"@attr 1={use} bequest") for use in (4, 9001, "donor")] == [["a"]] * 3
+
+
+@pytest.mark.parametrize(
+    ("mapping", "message"),
+    [
+        ('[indexes.x]\nmarc21 = ["245 a"]', "cannot understand 'a' in '245 a'"),
+        ("[indexes.x]\nuse = [4]", "4 stands for both title and x"),
+        ('[indexes.x]\ninclude = ["y"]', "y, which is no index"),
+        ("[indexes.x]\nmarc = []", "unknown setting indexes.x.marc"),
+    ],
+)
+def test_a_faulty_mapping(sqlite_library, mapping, message):
+    extend(sqlite_library, mapping)
+    assert message in sqlite_library.load(titled("a", "A"), status=1)
+
+
+@pytest.mark.yaz
+def test_over_budget_is_a_diagnostic_and_never_a_partial_count(library):
+    library.configure("[limits]\nterms_read = 50\nrecords_checked = 10")
+    library.load(*(titled(f"r{number}", f"Of one two three word{number}") for number in range(100)))
+    with library.connected() as client:
+        assert client.count("@attr 1=4 @attr 5=1 word1") == 11
+        for costly in ("@attr 5=1 word", "@attr 5=3 ord", "@attr 5=102 .*7", '@attr 4=1 "one two three"'):
+            assert client.refusal(f"@attr 1=4 {costly}")[0] == 31
+
+
+def test_the_partners_page_lists_every_use_attribute():
+    rows = [
+        "| {} | {} | {} |".format(
+            ", ".join(map(str, index.use)),
+            name,
+            "; ".join([*(f"`{one}`".replace("|", "\\|") for one in index.marc21), *index.include]),
+        )
+        for name, index in mapping_from(configured_mapping(None)).file.indexes.items()
+    ]
+    assert PAGE.partition("| Use | Name | From |\n|---|---|---|\n")[2].splitlines() == rows
+
+
+def test_the_partners_page_lists_every_attribute_value_and_diagnostic():
+    for number, values in enumerate(
+        [query.Relation, query.Position, query.Structure, query.Truncation, query.Completeness], 2
+    ):
+        listed = re.findall(rf"(?m)^\| {number}=([\d, ]+) \|", PAGE)
+        assert {int(value) for row in listed for value in row.split(",")} - {0} == set(values)
+    protocol = (ROOT / "docs" / "protocol.md").read_text().partition("## Diagnostics")[2]
+    listed = re.findall(r"(?m)^\| ([\d, ]+) \|", protocol)
+    assert {int(code) for row in listed for code in row.split(",")} == set(Condition)

@@ -1,0 +1,38 @@
+"""5,000 real records, Arabic ones among them."""
+
+import lzma
+
+import pytest
+
+from tests.support import plain_scan
+
+pytestmark = pytest.mark.yaz
+
+
+@pytest.fixture(scope="module")
+def records(real_data):
+    return plain_scan.split(lzma.decompress((real_data / "catalogue-5k.mrc.xz").read_bytes()))
+
+
+@pytest.fixture(scope="module")
+def client(new_library, real_data):
+    library = new_library()
+    assert library.run("load", real_data / "catalogue-5k.mrc.xz").startswith(
+        "5,000 added, 0 replaced, 0 set aside"
+    )
+    with library.connected() as connection:
+        yield connection
+
+
+def test_records_come_back_byte_for_byte(records, client):
+    assert client.search("@attr 2=103 x").records() == records
+
+
+def test_counts_agree_with_a_plain_scan(records, client):
+    assert plain_scan.wrong_counts(records, client, 400) == {}
+
+
+def test_each_record_is_found_by_its_own_text(records, client):
+    missed, tried = plain_scan.misses(records, client, 150)
+    assert missed == []
+    assert tried > 1000
