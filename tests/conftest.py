@@ -66,3 +66,9 @@ def library(new_library):
 def sqlite_library(tmp_path):
     """For what does not depend on the engine."""
     return Library(tmp_path, str(tmp_path / "store.db"))
+
+
+@pytest.fixture(autouse=True)
+def _away_from_the_checkout(tmp_path, monkeypatch):
+    """A load writes its rejects file where it is run."""
+    monkeypatch.chdir(tmp_path)

@@ -1,4 +1,4 @@
-"""Databases, records and the bitmap index."""
+"""Databases, records with their inventory, and the bitmap index."""
 
 from alembic import op
 from sqlalchemy import Column, ForeignKey, Integer, LargeBinary, Text, text
@@ -32,6 +32,7 @@ def upgrade() -> None:
         Column("database_id", Integer, ForeignKey("databases.id"), primary_key=True),
         Column("field", Integer, primary_key=True),
         Column("indexes", Text, nullable=False),
+        Column("place", Text, nullable=False),
     )
     op.create_table(
         "records",
@@ -39,6 +40,7 @@ def upgrade() -> None:
         Column("id", Key, nullable=False),
         Column("format", Text, nullable=False),
         Column("marc", LargeBinary, nullable=False),
+        Column("inventory", Text),
         Column("database_id", Integer, nullable=False),
         Column("source", LargeBinary),
     )
@@ -46,7 +48,23 @@ def upgrade() -> None:
     op.create_table(
         "sort_keys",
         Column("number", Integer, primary_key=True, autoincrement=False),
-        *(Column(key, Text) for key in ("title", "author", "year", "call_number", "id")),
+        *(Column(key, Text) for key in ("title", "author", "year", "call_number", "id", "shelves")),
+    )
+    op.create_table(
+        "inventory_keys",
+        Column("database_id", Integer, primary_key=True),
+        Column("key", Key, primary_key=True),
+        Column("number", Integer, primary_key=True),
+        sqlite_with_rowid=False,
+    )
+    op.create_table(
+        "suppressions", Column("database_id", Integer, primary_key=True), Column("id", Key, primary_key=True)
+    )
+    op.create_table(
+        "sync_marks",
+        Column("database_id", Integer, primary_key=True),
+        Column("source", Key, primary_key=True),
+        Column("mark", Text, nullable=False),
     )
     op.create_table(
         "postings",

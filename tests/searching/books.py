@@ -67,7 +67,7 @@ BOOKS = [
         "240 10 $aCien años de soledad.$lEnglish",
         "245 10 $aOne hundred years of solitude.",
     ),
-    titled("hogan", "Hogan's goat"),
+    titled("hogan", "Hogan's goat$Ba drama"),
     titled("special", "Straße nach Łódź og Tromsø"),
     titled("romanised", "Ti\ufe20u\ufe21rʹma i Qurʼān"),
     record(

@@ -5,9 +5,10 @@ import pytest
 
 from tests.support.marc import titled
 from tests.support.servers import ROOT
-from zserver import ingest
 from zserver.config import load_settings
 from zserver.diagnostics import Condition
+from zserver.ingest.reindex import reindex
+from zserver.ingest.report import Observer
 from zserver.search import query
 from zserver.search.mapping import mapping_from
 from zserver.search.mapping_file import configured_mapping
@@ -29,14 +30,14 @@ def test_a_changed_mapping_needs_a_reindex_during_which_the_server_answers(libra
     )
     seen = []
 
-    class Midway(ingest.Observer):
+    class Midway(Observer):
         def advanced(self, amount):
             seen.append((client.ids("@attr 1=4 atlas"), client.refusal("@attr 1=9001 bequest")))
 
     with caplog.at_level(logging.WARNING), library.connected() as client, Store(library.location) as store:
         assert client.ids("@attr 1=4 bequest") == []
         assert "zserver reindex --database Default" in caplog.text
-        ingest.reindex(store, load_settings(library.config), "Default", Midway())
+        reindex(store, load_settings(library.config), "Default", Midway())
         assert seen == [(["a"], (114, "9001"))]
         assert [client.ids(f"@attr 1={use} bequest") for use in (4, 9001, "donor")] == [["a"]] * 3
 

@@ -61,6 +61,7 @@ USE = {
     "@attr 1=title whale": "whale",
     "@attr Bib-1 1=4 whale": "whale",
     "@attr 1=4 kent": "",
+    "@attr 1=4 drama": "hogan",
     "@attr 1=4 mosses": "whale",
     "@attr 1=4 america": "whale",
     "@attr 1=1003 kent": "whale",

@@ -26,7 +26,7 @@ def fields(record):
     head, *values = record.decode().split("\x1e")
     for at, value in zip(range(24, len(head), 12), values, strict=False):
         indicators, *pieces = value.split("\x1f")
-        subfields = [(piece[0], piece[1:]) for piece in pieces if piece]
+        subfields = [(piece[0].lower(), piece[1:]) for piece in pieces if piece]
         tag = head[at : at + 3]
         yield dict(subfields).get("6", "")[:3] if tag == "880" else tag, indicators, subfields
 
@@ -62,7 +62,9 @@ def _texts(tag, subfields):
 
 
 def _words(text):
-    bare = re.sub("[\u0300-\u036f\ufe20-\ufe2fʹʺʻʼʽʾʿ]", "", unicodedata.normalize("NFD", text)).lower()
+    bare = re.sub(
+        "[\u0300-\u036f\ufe20-\ufe2f\u200e\u200fʹʺʻʼʽʾʿ]", "", unicodedata.normalize("NFD", text)
+    ).lower()
     return {*re.findall(r"[^\W_]+", bare), *re.findall(r"[^\W_]+", re.sub("['`’‘]", "", bare))}
 
 

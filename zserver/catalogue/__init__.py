@@ -3,6 +3,7 @@
 from zserver.catalogue.catalogue import Catalogue, Visit
 from zserver.catalogue.client import Client, Entry
 from zserver.catalogue.desk import Desk
-from zserver.catalogue.result_set import Hit, ResultSet
+from zserver.catalogue.hits import Hit
+from zserver.catalogue.result_set import ResultSet
 
 __all__ = ["Catalogue", "Client", "Desk", "Entry", "Hit", "ResultSet", "Visit"]

@@ -3,15 +3,18 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum
 from hashlib import blake2b
 from typing import NamedTuple
 
+from pyroaring import BitMap
+
 from zserver.catalogue.result_set import ResultSet
 from zserver.search import text
-from zserver.search.indexing import picked_values, sort_texts
+from zserver.search.indexing import picked_values
+from zserver.search.sort_keys import sort_texts
 from zserver.search.source import Source
 from zserver.search.standard_numbers import ISBN, LCCN, OCLC
 
@@ -52,22 +55,31 @@ class Criteria:
 
 class _Item(NamedTuple):
     number: int
-    names: tuple[str, str]  # of its database
+    names: Sequence[str]  # of its database
     size: int
     changed: int
     keys: list[Hashable]
 
 
-def merge(inputs: Sequence[ResultSet], sources: Sequence[Source], criteria: Criteria) -> list[int]:
-    """Duplicates stand together, where the first of them stood, and the best of them leads."""
-    everything = ResultSet.in_order([number for one in inputs for number in one.numbers()], inputs)
-    known = {item.number: item for source in sources for item in _items(everything, source, criteria)}
-    items = [known[number] for number in everything.numbers() if number in known]
+def merge(
+    inputs: Sequence[ResultSet], sources: Mapping[Source, Sequence[str]], criteria: Criteria
+) -> list[int]:
+    """Duplicates stand together, where the first of them stood, and the best of them leads.
+
+    Each source comes with the names of its database.
+    """
+    members, known = BitMap.union(*(one.members for one in inputs)), dict[int, _Item]()
+    for source, names in sources.items():
+        known |= {
+            item.number: item for item in _items(members & source.shape.numbers, source, names, criteria)
+        }
+    next(iter(sources)).budget.spend_records(sum(map(len, inputs)) - len(members))  # the repeats
+    items = [known[number] for one in inputs for number in one.numbers() if number in known]
     return [item.number for group in _groups(items) for item in _kept(group, criteria)]
 
 
-def _items(found: ResultSet, source: Source, criteria: Criteria) -> Iterator[_Item]:
-    for stored, rules, record in source.records(found.members & source.shape.numbers):
+def _items(numbers: BitMap, source: Source, names: Sequence[str], criteria: Criteria) -> Iterator[_Item]:
+    for stored, rules, record in source.records(numbers):
         keys: list[Hashable] = [blake2b(stored.marc, digest_size=16).digest()]
         if criteria.match != Match.RECORD:
             keys += [
@@ -81,9 +93,7 @@ def _items(found: ResultSet, source: Source, criteria: Criteria) -> Iterator[_It
             title, author, year = sort_texts(rules, record)
             if text.words(title):
                 keys.append((_compared(title, criteria), _compared(author, criteria), year))
-        scope = found.scope_of(stored.number)
         changed = re.sub("[^0-9]", "", record.first("005") or "")[:14].ljust(14, "0")
-        names = (scope.name.casefold(), scope.database.casefold())
         yield _Item(stored.number, names, len(stored.marc), int(changed), keys)
 
 
@@ -131,5 +141,5 @@ def _rank(item: _Item, preference: Preference | Sequence[str]) -> int:
             return -item.size if preference == Preference.LONGEST else item.size
         case Preference.NEWEST | Preference.OLDEST:
             return -item.changed if preference == Preference.NEWEST else item.changed
-    places = (at for at, name in enumerate(preference) if name.casefold() in item.names)
+    places = (at for at, name in enumerate(preference) if name.casefold() in map(str.casefold, item.names))
     return next(places, len(preference))

@@ -3,24 +3,14 @@
 from array import array
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from pyroaring import BitMap
-
-from zserver.store import StoredRecord
-
-
-@dataclass(frozen=True, eq=False)
-class Scope:
-    name: str  # as the client spelt it
-    database: str
-    numbers: BitMap  # all that the database's records may have
 
 
 @dataclass(frozen=True, eq=False)
 class ResultSet:
     members: BitMap
-    scopes: tuple[Scope, ...]
+    databases: tuple[str, ...]  # as the client spelt them
     order: "array[int] | None" = None  # without one, load order
 
     def __len__(self) -> int:
@@ -39,16 +29,6 @@ class ResultSet:
             return self.order[start:end]
         return self.members[start:end].to_array() if start < end else ()
 
-    def scope_of(self, number: int) -> Scope:
-        return next(scope for scope in self.scopes if number in scope.numbers)
-
     @classmethod
-    def in_order(cls, numbers: Sequence[int], inputs: Sequence["ResultSet"]) -> "ResultSet":
-        """A set of these numbers, each of which comes from one of the inputs."""
-        scopes = tuple(dict.fromkeys(scope for one in inputs for scope in one.scopes))
-        return cls(BitMap(numbers), scopes, array("I", numbers))
-
-
-class Hit(NamedTuple):
-    scope: Scope
-    record: StoredRecord | None  # None once it is gone
+    def in_order(cls, numbers: Sequence[int], databases: tuple[str, ...]) -> "ResultSet":
+        return cls(BitMap(numbers), databases, array("I", numbers))

@@ -28,5 +28,5 @@ def main() -> None:
     """
 
 
-for _command in (load.load, load.delete, serve.serve, *administer.COMMANDS):
+for _command in (*load.COMMANDS, serve.serve, *administer.COMMANDS):
     main.add_command(_command)

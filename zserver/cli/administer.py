@@ -14,12 +14,12 @@ from zserver.config import passwords
 @options.with_setup
 def reindex(setup: Setup, database: str) -> None:
     """Build a database's index afresh, after a change to the mapping. Servers can stay up."""
-    from zserver import ingest
     from zserver.cli.progress import progress
+    from zserver.ingest import reindex as reindexing
 
     settings, store = setup.open()
     with store, progress("Reindexing", None) as observer:
-        count = ingest.reindex(store, settings, database, observer)
+        count = reindexing.reindex(store, settings, database, observer)
     click.echo(f"{counted(count, 'record')} reindexed")
 
 

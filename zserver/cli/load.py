@@ -1,48 +1,129 @@
 """Commands that change records."""
 
+import re
 import sys
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from zserver.cli import options
 from zserver.cli.options import Setup, counted
 
+if TYPE_CHECKING:
+    from zserver.marc.dates import DateOrder
+
+
+def _encoding(_context: click.Context, _option: click.Parameter, name: str | None) -> str | None:
+    from zserver.marc import charsets
+
+    try:
+        return name and charsets.named(name)
+    except (LookupError, ValueError):
+        raise click.BadParameter(
+            f"{name} is no character set. Examples: marc-8, iso-5426, cp1251, koi8-r"
+        ) from None
+
+
+def _id_source(_context: click.Context, _option: click.Parameter, source: str | None) -> str | None:
+    if source is not None and not re.fullmatch(r"00[1-9]|(?!00)\w{3}\$?[0-9a-z]", source):
+        raise click.BadParameter(
+            f"{source} should look like 009 or '999$c', in quotes that keep the $ from the shell"
+        )
+    return f"{source[:3]}${source[-1]}" if source and len(source) > 3 else source
+
 
 @click.command()
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
+@click.option("--replace-all", is_flag=True, help="Make the database equal to this export, all at once.")
+@click.option(
+    "--force", is_flag=True, help="With --replace-all, accept an export that is empty or much smaller."
+)
+@click.option("--dry-run", is_flag=True, help="Report what would happen, and write nothing.")
+@click.option(
+    "--encoding", callback=_encoding, help="The character set of what is not UTF-8, such as cp1251."
+)
+@click.option(
+    "--id", "id_source", callback=_id_source, metavar="TAG$CODE", help="Where ids are, if not in 001."
+)
+@click.option(
+    "--date-order", type=click.Choice(["dmy", "mdy"]), help="How to read a date such as 03/04/2027."
+)
+@click.option(
+    "--rejects", type=click.Path(dir_okay=False, path_type=Path), help="Where what is set aside goes."
+)
 @options.database
 @options.with_setup
-def load(setup: Setup, files: tuple[str, ...], database: str) -> None:
-    """Load MARC records. One with a known 001 replaces the old one. - is standard input."""
-    from zserver.cli.progress import progress
-    from zserver.ingest import Loader
-    from zserver.ingest.files import size_of
+def load(
+    setup: Setup,
+    files: tuple[str, ...],
+    encoding: str | None,
+    id_source: str | None,
+    date_order: "DateOrder | None",
+    rejects: Path | None,
+    database: str,
+    **switches: bool,
+) -> None:
+    """Load MARC records in any form, or inventory tables. FILE may be an archive, a folder, or - for stdin.
 
-    sizes = [size_of(file) for file in files]
-    settings, store = setup.open()
-    with store, progress("Loading", None if None in sizes else sum(filter(None, sizes))) as observer:
-        tally = Loader(store, settings, database, observer).load(files)
-    unchanged = f" ({tally.unchanged:,} unchanged)" if tally.unchanged else ""
-    deleted = f", {tally.deleted:,} deleted" if tally.deleted or tally.unknown else ""
-    changes = f"{tally.added:,} added, {tally.replaced:,} replaced{unchanged}{deleted}"
-    click.echo(f"{changes}, {tally.set_aside:,} set aside")
-    for failure in tally.failures:
-        click.echo(f"Error: {failure}", err=True)
-    sys.exit(1 if tally.failures else options.SET_ASIDE if tally.set_aside else 0)
+    A record with a known id replaces the old one.
+    """
+    from zserver.cli.progress import progress, report
+    from zserver.ingest.archives import STDIN, files_in
+    from zserver.ingest.decoding import Reading
+    from zserver.ingest.loader import Loader, Manner
+    from zserver.ingest.rejects import Rejects
+
+    manner = Manner(Reading(encoding, id_source, date_order), **switches)
+    paths = [Path(file) for given in files for file in files_in(given)]
+    if rejects and rejects.resolve() in (path.resolve() for path in paths):
+        raise click.BadParameter("it is one of the files to load", param_hint="--rejects")
+    size = sum(path.stat().st_size for path in paths) if STDIN not in files else None
+    kept = None if manner.dry_run else Rejects(rejects)
+    with ExitStack() as stack:
+        location = setup.settings().store.url
+        if manner.dry_run and "://" not in location and not Path(location).expanduser().exists():
+            setup.flags["store.url"] = f"{stack.enter_context(tempfile.TemporaryDirectory())}/trial.db"
+        settings, store = setup.open()
+        with store, progress("Loading", size or None, kept) as observer:
+            tally = Loader(store, settings, database, observer).load(files, manner)
+    status = report(tally, kept)
+    if manner.dry_run:
+        click.echo("That was a dry run: nothing was written")
+    sys.exit(status)
 
 
-@click.command()
-@click.argument("ids", nargs=-1, required=True, metavar="ID...")
-@options.database
-@options.with_setup
-def delete(setup: Setup, ids: tuple[str, ...], database: str) -> None:
-    """Delete the records with these 001s."""
-    from zserver.cli.progress import progress
-    from zserver.ingest import Loader
+def _by_id(name: str, summary: str) -> click.Command:
+    @click.command(name, help=summary)
+    @click.argument("ids", nargs=-1, required=True, metavar="ID...")
+    @options.database
+    @options.with_setup
+    def command(setup: Setup, ids: tuple[str, ...], database: str) -> None:
+        from zserver.cli.progress import progress
+        from zserver.ingest.loader import Loader
 
-    settings, store = setup.open()
-    with store, progress("Deleting", None) as observer:
-        tally = Loader(store, settings, database, observer).delete(ids)
-    click.echo(f"{counted(tally.deleted, 'record')} deleted")
-    if tally.unknown:
-        raise click.ClickException(f"database {database} has no record {', '.join(tally.unknown)}")
+        wanted = list(dict.fromkeys(options.printable(one.strip()) for one in ids))
+        settings, store = setup.open()
+        with store, progress("Working", None) as observer:
+            loader = Loader(store, settings, database, observer)
+            tally = loader.delete(wanted) if name == "delete" else loader.suppress(wanted, name == "suppress")
+        done = sum(counts.added + counts.replaced + counts.deleted for counts in tally.counts.values())
+        click.echo(f"{counted(done, 'record')} {name.removesuffix('e')}ed")
+        for remark, (_, examples) in tally.remarks.items():
+            click.echo(f"Note: {', '.join(examples)}: {remark}", err=True)
+        if tally.failures:
+            raise tally.failures[0]
+
+    return command
+
+
+COMMANDS: tuple[Any, ...] = (
+    load,
+    _by_id("delete", "Delete the records with these ids, with their holdings and items."),
+    _by_id(
+        "suppress", "Hide the records with these ids from every client. Loading them again does not undo it."
+    ),
+    _by_id("unsuppress", "Undo `zserver suppress`."),
+)

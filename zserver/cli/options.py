@@ -1,5 +1,6 @@
 """The options that commands share. Commands import the rest of zserver late, so that --help is quick."""
 
+import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import wraps
@@ -58,3 +59,8 @@ def with_setup(command: Callable[..., None]) -> Callable[..., None]:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def printable(text: str) -> str:
+    """A record's text must not steer the terminal."""
+    return "".join("?" if unicodedata.category(char) in ("Cc", "Cs") else char for char in text)

@@ -1,36 +1,81 @@
-"""Showing how a load goes, on standard error."""
+"""Showing how a load goes, on standard error, and how it went."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import click
 from rich.console import Console
 from rich.progress import Progress
 
-from zserver.ingest import Observer
-from zserver.ingest.decoding import Rejected
+from zserver.cli.options import SET_ASIDE, counted, printable
+from zserver.ingest.raw import Kind, Raw
+from zserver.ingest.rejects import Rejects
+from zserver.ingest.report import Counts, Observer, Tally
+
+_MOST_SHOWN = 50
 
 
 class _Shown(Observer):
-    def __init__(self, bar: Progress, label: str, total: int | None) -> None:
+    def __init__(self, bar: Progress, label: str, total: int | None, rejects: Rejects | None) -> None:
         self._bar = bar
         self._task = bar.add_task(label, total=total)
+        self._rejects = rejects
+        self._set_aside = 0
 
     def waiting(self) -> None:
-        self.remark("Waiting for another zserver that is writing to this store")
+        self._say("Waiting for another zserver that is writing to this store")
 
     def advanced(self, amount: int) -> None:
         self._bar.advance(self._task, amount)
 
-    def set_aside(self, rejected: Rejected) -> None:
-        self.remark(f"Set aside {rejected.position}: {rejected.reason}")
+    def warn(self, text: str) -> None:
+        self._say(f"Warning: {text}")
 
-    def remark(self, text: str) -> None:
-        # A record's text must not steer the terminal.
-        self._bar.console.out("".join(char if char.isprintable() else "?" for char in text), highlight=False)
+    def set_aside(self, raw: Raw, reason: str) -> None:
+        self._set_aside += 1
+        if self._set_aside <= _MOST_SHOWN or not self._rejects:
+            self._say(f"Set aside {raw.position}: {reason}")
+        if self._rejects:
+            self._rejects.add(f"{raw.position}: {reason}", raw.data)
+
+    def _say(self, text: str) -> None:
+        self._bar.console.out(printable(text), highlight=False)
 
 
 @contextmanager
-def progress(label: str, total: int | None) -> Iterator[Observer]:
+def progress(label: str, total: int | None, rejects: Rejects | None = None) -> Iterator[Observer]:
     console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
-        yield _Shown(bar, label, total)
+    try:
+        with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+            yield _Shown(bar, label, total, rejects)
+    finally:
+        if rejects:
+            rejects.close()
+
+
+def report(tally: Tally, rejects: Rejects | None) -> int:
+    """Print it, and give the exit status."""
+    for remark, (count, examples) in tally.remarks.items():
+        shown = "; ".join(examples) + "; ..." * (count > len(examples))
+        click.echo(printable(f"Note, for {counted(count, 'record')}: {remark} [{shown}]"), err=True)
+    if tally.set_aside and rejects:
+        click.echo(
+            f"What was set aside is in {rejects.path}, with the reasons. Mended, it can be loaded.", err=True
+        )
+    lines = [
+        f"{kind.value}: {_counts(tally.counts[kind])}" for kind in list(Kind)[1:] if kind in tally.counts
+    ]
+    if Kind.RECORDS in tally.counts or not lines:
+        lines.append(_counts(tally.counts[Kind.RECORDS]))
+    click.echo("\n".join(lines) + f", {tally.set_aside:,} set aside")
+    sys.stdout.flush()
+    for failure in tally.failures:
+        click.echo(printable(f"Error: {failure}"), err=True)
+    return 1 if tally.failures else SET_ASIDE if tally.set_aside else 0
+
+
+def _counts(counts: Counts) -> str:
+    unchanged = f" ({counts.unchanged:,} unchanged)" if counts.unchanged else ""
+    deleted = f", {counts.deleted:,} deleted" if counts.deleted else ""
+    return f"{counts.added:,} added, {counts.replaced:,} replaced{unchanged}{deleted}"

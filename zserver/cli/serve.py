@@ -30,7 +30,7 @@ def serve(setup: Setup, host: str | None, port: int | None) -> None:
     with store:
         catalogue = Catalogue(store, settings)
         with catalogue.visit() as visit:
-            sizes = visit.sizes()
+            sizes = {name: visit.size(name) for name in visit.names()}
         sockets = listen(settings.server.host, settings.server.port)
         server = Server(catalogue, sockets)
 

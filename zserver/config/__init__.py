@@ -1,17 +1,22 @@
 """Typed settings, and the files that ship with zserver."""
 
+from zserver.config.databases import DatabaseSettings, ItemLayout, NamedLayout
 from zserver.config.files import BUNDLED, read_toml, validate
-from zserver.config.settings import DEFAULT_DATABASE, Charset, DatabaseSettings, Limits, Settings
+from zserver.config.settings import DEFAULT_DATABASE, Limits, Settings
 from zserver.config.sources import load_settings
+from zserver.config.types import Charset, tag_set
 
 __all__ = [
     "BUNDLED",
     "DEFAULT_DATABASE",
     "Charset",
     "DatabaseSettings",
+    "ItemLayout",
     "Limits",
+    "NamedLayout",
     "Settings",
     "load_settings",
     "read_toml",
+    "tag_set",
     "validate",
 ]

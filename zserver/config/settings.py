@@ -4,17 +4,13 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PositiveFloat, PositiveInt, model_validator
+from pydantic import AfterValidator, Field, PositiveFloat, PositiveInt, model_validator
 
 from zserver.config import passwords
+from zserver.config.databases import DatabaseSettings
+from zserver.config.types import Charset, Section, Tags
 
 DEFAULT_DATABASE = "Default"
-
-Charset = Literal["utf-8", "marc-8", "latin-1", "iso-5426"]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
 
 
 class ServerSettings(Section):
@@ -57,10 +53,19 @@ class Accounting(Section):
     currency: int = Field(default=840, ge=1, le=999)
 
 
-class DatabaseSettings(Section):
-    aliases: tuple[str, ...] = ()
-    charset: Charset = "utf-8"
-    access: Literal["public", "partners"] = "public"
+class RecordSettings(Section):
+    brief_tags: Tags = (
+        "001-010 018 020 022 024 027 028 033 034 040-043 050-052 066 086 088 090-100 110 111 130 150 151 "
+        "222 240 "
+        "243 245-247 250 254-257 260-262 264 300 305 306 310 315 340 362 400 410 411 490 506 508 511 515 "
+        "525 533 "
+        "534 547 550 580 600 610 611 630 650 651 653 654 690-700 710 711 730 740 765 772 773 775 777 780 "
+        "785 800 "
+        "810 811 830 840 852"
+    )
+    brief_unimarc_tags: Tags = (
+        "001-022 071-073 100-102 200-230 326 410 430-448 461-464 500-532 600-610 700-722 801 852"
+    )
 
 
 class Partner(Section):
@@ -73,10 +78,11 @@ class Settings(Section):
     server: ServerSettings = ServerSettings()
     store: StoreSettings = StoreSettings()
     search: SearchSettings = SearchSettings()
+    records: RecordSettings = RecordSettings()
     limits: Limits = Limits()
     accounting: Accounting = Accounting()
-    databases: dict[str, DatabaseSettings] = {}
-    partners: dict[str, Partner] = {}
+    databases: dict[str, DatabaseSettings] = Field(default_factory=dict)
+    partners: dict[str, Partner] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _each_name_means_one_database(self) -> Self:

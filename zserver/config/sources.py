@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from zserver.config.files import read_toml, suggestion, validate
-from zserver.config.settings import Section, Settings
+from zserver.config.settings import Settings
+from zserver.config.types import Section
 from zserver.errors import SettingsError
 
 _PREFIX = "ZSERVER_"

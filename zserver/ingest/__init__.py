@@ -1,6 +1,1 @@
-"""Loading, deleting and reindexing records."""
-
-from zserver.ingest.loader import Loader, Observer, Tally
-from zserver.ingest.reindex import reindex
-
-__all__ = ["Loader", "Observer", "Tally", "reindex"]
+"""Changing a catalogue: loading, syncing and reindexing; and reading it whole, to export or check it."""

@@ -1,79 +1,247 @@
 """From a record as a file has it to the record as it is stored. This runs on every core."""
 
+import re
+from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from hashlib import blake2b
-from typing import NamedTuple
 
-from zserver.ingest.files import MAX_RECORD_SIZE, Form, RawRecord
-from zserver.marc import charsets, iso2709, marcxml, mnemonic
-from zserver.marc.record import BadRecord, Field, Format, Record
+from zserver.config import DatabaseSettings
+from zserver.ingest import rows
+from zserver.ingest.edits import Deletion, Edit, NewHoldings, NewRecord, Rejected
+from zserver.ingest.raw import MAX_RECORD_SIZE, Form, Raw, RawRecord, RawRow
+from zserver.marc import (
+    aleph,
+    charsets,
+    holdings,
+    iso2709,
+    item_fields,
+    marcjson,
+    marcxml,
+    mnemonic,
+    rules,
+    unimarc,
+)
+from zserver.marc.charsets import ISO5426, MARC8, TWICE, UTF8, WINDOWS, Verdict
+from zserver.marc.dates import DateOrder
+from zserver.marc.inventory import Holding, Item
+from zserver.marc.marc8 import DAMAGE
+from zserver.marc.record import BadRecord, CutShort, Field, Format, Record
 
-_MAX_ID = 250
+_ID_IN_TEXT = re.compile(rb"""(?:tag=["']001["'][^>]*>|=001 +|"001"\s*:\s*"| 001   L )([^<"\n]+)""")
 
 
-class Incoming(NamedTuple):
-    id: str
-    format: str
-    marc: bytes
-    source: bytes | None  # as the file had it, if that differs
-    is_deletion: bool = False
+@dataclass(frozen=True)
+class Reading:
+    """How the user has said that files are to be read."""
+
+    encoding: str | None = None
+    id_source: str | None = None
+    date_order: DateOrder | None = None
 
 
-class Rejected(NamedTuple):
-    position: str
-    reason: str
+@dataclass
+class Decoded:
+    edits: list[Edit] = field(default_factory=list)
+    # By a remark, the places in the batch of the records that it is about.
+    remarks: dict[str, list[int]] = field(default_factory=dict)
 
 
-def decode_batch(batch: Sequence[RawRecord]) -> list[Incoming | Rejected]:
-    decoded: list[Incoming | Rejected] = []
-    for raw in batch:
-        try:
-            decoded.append(_decode(raw))
-        except BadRecord as error:
-            decoded.append(Rejected(raw.position, str(error)))
+def decode_batch(settings: DatabaseSettings, reading: Reading, batch: Sequence[Raw]) -> Decoded:
+    """A record that reads as well in two character sets is read in that of its neighbours."""
+    decoders = [_Decoder(settings, reading, raw) for raw in batch]
+    edits = [decoder.edit() for decoder in decoders]
+    sure = Counter(
+        (one.raw.file, one.verdict.charset) for one in decoders if one.verdict and not one.verdict.rival
+    )
+    leanings = Counter(one.raw.file for one in decoders if one.not_latin)
+    leanings.subtract(one.raw.file for one in decoders if one.verdict)
+    decoded = Decoded(edits)
+    foreign = {one.raw.file: one.not_latin for one in decoders if one.not_latin}
+    for at, decoder in enumerate(decoders):
+        if decoder.verdict and decoder.raw.file in foreign and leanings[decoder.raw.file] > 0:
+            # It has too few letters to show what most of its file does.
+            edits[at], decoder.remarks = Rejected(foreign[decoder.raw.file], _salvaged_id(decoder.raw)), []
+        elif decoder.verdict and decoder.verdict.rival:
+            best, rival = decoder.verdict
+            votes = sure[decoder.raw.file, best] - sure[decoder.raw.file, rival or ""]
+            if votes < 0:
+                decoder.verdict = Verdict(rival or best)
+                edits[at] = decoder.edit()
+            elif not votes:
+                decoder.remarks.append(
+                    f"read as {best}, though {rival} fits too: if accents are wrong, give --encoding {rival}"
+                )
+        for remark in decoder.remarks:
+            decoded.remarks.setdefault(remark, []).append(at)
     return decoded
 
 
-def _decode(raw: RawRecord) -> Incoming:
-    if len(raw.data) > MAX_RECORD_SIZE:
-        raise BadRecord(f"it is larger than {MAX_RECORD_SIZE >> 20} MiB")
-    record = _read(raw)
-    if not record.fields:
-        raise BadRecord("it has no fields")
-    marc_format = record.detect_format()
-    if marc_format == Format.HOLDINGS:
-        raise BadRecord("it is a holdings record; only bibliographic and authority records are loaded")
-    leader = record.leader
-    if not (leader.isascii() and leader.isprintable()):
-        leader = "".join(char if " " <= char <= "~" else " " for char in leader)
-    record.leader = leader if marc_format.is_unimarc else f"{leader[:9]}a{leader[10:]}"
-    record_id = _identify(record)
-    marc = iso2709.write(record)
-    return Incoming(
-        record_id, marc_format.value, marc, None if marc == raw.data else raw.data, leader[5] == "d"
-    )
+class _Decoder:
+    def __init__(self, settings: DatabaseSettings, reading: Reading, raw: Raw) -> None:
+        self.raw = raw
+        self.verdict: Verdict | None = None
+        self.not_latin: str | None = None  # the reason that was given
+        self.remarks: list[str] = []
+        self._settings = settings
+        self._reading = reading
 
+    def edit(self) -> Edit:
+        self.remarks.clear()
+        try:
+            if isinstance(self.raw, RawRow):
+                return rows.read(self.raw, self._reading.date_order)
+            return self._understand(self.raw, self._read(self.raw))
+        except BadRecord as error:
+            self.remarks.clear()
+            self.not_latin = str(error) if isinstance(error, charsets.NotLatin) else None
+            return Rejected(str(error), _salvaged_id(self.raw), isinstance(error, CutShort))
 
-def _read(raw: RawRecord) -> Record:
-    def decode(leader: bytes, fields: Sequence[iso2709.RawField]) -> list[Field]:
-        return charsets.decode_fields(fields, labelled_utf8=leader[9:10] == b"a")
+    def _read(self, raw: RawRecord) -> Record:
+        if len(raw.data) > MAX_RECORD_SIZE:
+            raise BadRecord(f"it is larger than {MAX_RECORD_SIZE >> 20} MiB")
+        match raw.form:
+            case Form.XML | Form.JSON:
+                [text] = self._texts([raw.data], True, [WINDOWS, MARC8])
+                return marcxml.read(text) if raw.form == Form.XML else marcjson.read(text)
+            case Form.MNEMONIC | Form.ALEPH:
+                return (mnemonic.read if raw.form == Form.MNEMONIC else aleph.read)(raw.data, self._fields)
+        leader, fields = iso2709.take_apart(raw.data)
+        return Record(leader.decode("latin-1"), self._fields(leader, fields))
 
-    if raw.form == Form.XML:
-        return marcxml.read(raw.data)
-    if raw.form == Form.MNEMONIC:
-        return mnemonic.read(raw.data, decode)
-    leader, fields = iso2709.take_apart(raw.data)
-    return Record(leader.decode("latin-1"), decode(leader, fields))
+    def _fields(self, leader: bytes, fields: Sequence[iso2709.RawField]) -> list[Field]:
+        tags = [tag.decode() for tag, _ in fields]
+        is_unimarc = "245" not in tags and "200" in tags
+        candidates = [ISO5426, WINDOWS, MARC8] if is_unimarc else [MARC8, WINDOWS, ISO5426]
+        return list(
+            zip(
+                tags, self._texts([data for _, data in fields], leader[9:10] == b"a", candidates), strict=True
+            )
+        )
 
+    def _texts(self, values: list[bytes], labelled_utf8: bool, candidates: list[str]) -> list[str]:
+        whole, named = b"\x1e".join(values), self._reading.encoding
+        if named != TWICE and charsets.is_utf8(whole, labelled_utf8):
+            if charsets.seems_encoded_twice(whole):
+                self.remarks.append(
+                    f"text that was turned into UTF-8 twice, as Ã© for é: --encoding {TWICE} mends it"
+                )
+            return whole.decode().split("\x1e") if len(values) > 1 else [whole.decode()]
+        declared = self.raw.declared if isinstance(self.raw, RawRecord) else None
+        named = next(
+            (
+                name
+                for name in (named, declared)
+                if name and not name.startswith(("utf-16", "utf-32", "ascii"))
+            ),
+            None,
+        )
+        if not named or named == declared == UTF8:
+            self.verdict = self.verdict or charsets.judge(values, candidates, labelled_utf8)
+        charset = self.verdict.charset if self.verdict else named or UTF8
+        texts = [charsets.decode(data, charset) for data in values]
+        if damage := sum(text.count(DAMAGE) for text in texts) - whole.upper().count(b"&#XFFFD;"):
+            if damage > 10 + len(whole) // 100:
+                raise BadRecord(
+                    f"{damage} of its bytes are not {charset}: name its character set with --encoding"
+                )
+            self.remarks.append(
+                f"bytes that are not {charset}, each now shown as {DAMAGE}: "
+                "mend them where the records come from"
+            )
+        return texts
 
-def _identify(record: Record) -> str:
-    """The record's 001. One without is given a digest of its content, which the next load will repeat."""
-    if record_id := (record.first("001") or "").strip():
-        if len(record_id) > _MAX_ID or "\0" in record_id:
-            raise BadRecord(f"its 001 is longer than {_MAX_ID} characters, or holds a NUL")
+    def _understand(self, raw: RawRecord, record: Record) -> Edit:
+        if not record.fields:
+            raise BadRecord("it has no fields")
+        if not (record.leader.isascii() and record.leader.isprintable()):
+            record.leader = "".join(char if " " <= char <= "~" else " " for char in record.leader)
+        marc_format = record.detect_format()
+        suppressing = self._settings.suppression_rules + (aleph.SUPPRESSED,) * (raw.form == Form.ALEPH)
+        by_rule = rules.any_holds(record, suppressing)
+        if marc_format == Format.HOLDINGS:
+            return _holdings_edit(record, by_rule or bool(raw.suppressed))
+        record_id = self._identify(record, raw.id)
+        if record.leader[5] == "d":
+            return Deletion(record_id)
+        held, items = self._embedded(record)
+        if marc_format.is_unimarc:
+            record.fields = unimarc.declaring(record.fields, "utf-8")
+        else:
+            record.leader = f"{record.leader[:9]}a{record.leader[10:]}"
+        marc = iso2709.write(record)
+        suppressed = {"rule": by_rule} | ({} if raw.suppressed is None else {"source": raw.suppressed})
+        return NewRecord(
+            record_id, marc_format.value, None if marc == raw.data else marc, held, items, suppressed
+        )
+
+    def _embedded(self, record: Record) -> tuple[list[Holding], list[Item]]:
+        if self._settings.layout_name == "marc21":
+            found = holdings.read(record, "embedded")
+            record.fields = [field for field in record.fields if field[0] not in holdings.EMBEDDED_TAGS]
+            return found
+        if self._settings.item_layout:
+            return [], item_fields.take_items(record, self._settings.item_layout)
+        if likely := item_fields.likely_layout(record):
+            self.remarks.append(
+                "fields that look like items, and are sent as they are: to read them as items, "
+                f'set item_layout = "{likely}" and load again'
+            )
+        return [], []
+
+    def _identify(self, record: Record, given: str) -> str:
+        """The id, which is then the 001. A record without one gets a digest, which the next load repeats."""
+        own, source = (record.first("001") or "").strip(), self._reading.id_source
+        if source and not given:
+            found = (
+                rules.values(record, source) if len(source) > 3 else [(record.first(source) or "").strip()]
+            )
+            if not (given := next(filter(None, found), "")):
+                raise BadRecord(f"it has no {source}, which --id names")
+        record_id = given or own
+        if not record_id:
+            content = "\x1e".join(tag + data for tag, data in record.fields if tag not in _CHANGEABLE)
+            record_id = "z" + blake2b(content.encode(), digest_size=8).hexdigest()
+        if len(record_id) > rows.MAX_ID or not record_id.replace("\t", "").isprintable():
+            raise BadRecord(f"its id is longer than {rows.MAX_ID} characters, or has a control character")
+        if record_id != own:
+            _renumber(record, own, record_id)
         return record_id
-    fields = [field for field in record.fields if field[0] != "001"]
-    content = "\x1e".join(tag + data for tag, data in fields if tag != "005")
-    record_id = "z" + blake2b(content.encode(), digest_size=8).hexdigest()
+
+
+# Fields that change while a record stays the same one: its date, and its items.
+_CHANGEABLE = {"001", "005", "852", "876", "945", "949", "952", "995", "999"}
+
+
+def _renumber(record: Record, own: str, record_id: str) -> None:
+    """A former 001 goes to an 035, where it is still found."""
+    agency = (record.first("003") or "").strip()
+    fields = [field for field in record.fields if field[0] != "001" and (field[0] != "003" or not own)]
+    former = ("035", f"  \x1fa({agency}){own}" if agency else f"  \x1fa{own}")
+    if own and former not in fields:
+        fields.insert(next((at for at, (tag, _) in enumerate(fields) if tag > "035"), len(fields)), former)
     record.fields = [("001", record_id), *fields]
-    return record_id
+
+
+def _holdings_edit(record: Record, suppressed: bool) -> NewHoldings:
+    held, items = holdings.read(record, "holdings")
+    for holding in held:
+        holding.suppressed = suppressed
+    linked, *own_ids = ids = [
+        (record.first("004") or "").strip(),
+        *(data.strip() for tag, data in record.fields if tag == "001"),
+    ]
+    if any(len(one) > rows.MAX_ID or not one.isprintable() for one in ids):
+        raise BadRecord(f"its 001 or 004 is longer than {rows.MAX_ID} characters, or has a control character")
+    return NewHoldings(linked, list(filter(None, own_ids)), held, items, record.leader[5] == "d")
+
+
+def _salvaged_id(raw: Raw) -> str:
+    """So that --replace-all does not take a damaged record for one that was withdrawn."""
+    if isinstance(raw, RawRow) or raw.id:
+        return raw.cells.get("record_id", "").replace("\0", "").strip() if isinstance(raw, RawRow) else raw.id
+    if raw.form == Form.ISO2709:
+        found = b"".join(raw.data.split(iso2709.END_OF_FIELD, 2)[1:2])
+    else:
+        found = text[1] if (text := _ID_IN_TEXT.search(raw.data)) else b""
+    return found[: rows.MAX_ID].decode(errors="replace").replace("\0", "").strip()

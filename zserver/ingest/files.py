@@ -1,109 +1,136 @@
-"""Opening an input file, telling its form from its content, and cutting it into records."""
+"""Telling a file's form from its content, and cutting it into records or rows."""
 
-import bz2
-import gzip
-import lzma
-import sys
-import zlib
+import codecs
+import zipfile
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
-from enum import Enum
-from io import BufferedReader, RawIOBase
+from contextlib import suppress
 from itertools import chain
-from pathlib import Path
-from typing import IO, Any, NamedTuple
 
 from zserver.errors import Failure
-from zserver.marc import iso2709, marcxml, mnemonic
+from zserver.ingest import archives, rejects, tables
+from zserver.ingest.raw import MAX_RECORD_SIZE, Form, Raw, RawRecord
+from zserver.marc import aleph, charsets, iso2709, marcjson, marcxml, mnemonic
 
-STDIN = "-"
-MAX_RECORD_SIZE = 16 << 20
-_CHUNK = 1 << 18
-_DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"\xfd7zXZ": lzma.open,
-    b"BZh": bz2.open,
+_FORMS = {
+    Form.XML: marcxml,
+    Form.JSON: marcjson,
+    Form.ALEPH: aleph,
+    Form.ISO2709: iso2709,
+    Form.MNEMONIC: mnemonic,
 }
+_WIDE = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_HEAD = iso2709.MAX_RECORD_SIZE
+_LONGEST_GAP = 4 * MAX_RECORD_SIZE
 
 
-class Form(Enum):
-    ISO2709 = "ISO 2709"
-    XML = "MARCXML"
-    MNEMONIC = "MarcEdit"
+class Unknown(Failure):
+    """A file is of no kind that can be loaded."""
 
 
-class RawRecord(NamedTuple):
-    file: str
-    ordinal: int  # from 1
-    offset: int  # in bytes, after any decompression
-    form: Form
-    data: bytes
-
-    @property
-    def position(self) -> str:
-        return f"{self.file}: record {self.ordinal} at byte {self.offset}"
-
-
-class _Counting(RawIOBase):
-    def __init__(self, file: IO[bytes], on_read: Callable[[int], None]) -> None:
-        self._file = file
-        self._on_read = on_read
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        data = self._file.read(len(buffer))
-        buffer[: len(data)] = data
-        self._on_read(len(data))
-        return len(data)
-
-
-def size_of(file: str) -> int | None:
-    """None for a stream. Failure if the file cannot be read, so that a typo shows before a load begins."""
-    if file == STDIN:
-        return None
+def raws(
+    file: str,
+    is_named: bool,
+    encoding: str | None,
+    on_read: Callable[[int], None],
+    warn: Callable[[str], None],
+) -> Iterator[Raw]:
+    """In a folder or an archive, a file of another kind is passed over with a warning."""
+    name, found = file, False
     try:
-        path = Path(file)
-        if path.is_fifo():
-            return None
-        with path.open("rb"):
-            return path.stat().st_size
-    except OSError as error:
-        raise Failure(f"cannot read {file}: {error.strerror}") from None
-
-
-def raw_records(file: str, on_read: Callable[[int], None]) -> Iterator[RawRecord]:
-    """`on_read` is told of each stretch of the file that has been read, in bytes."""
-    name = "standard input" if file == STDIN else file
-    try:
-        with ExitStack() as stack:
-            opened = sys.stdin.buffer if file == STDIN else stack.enter_context(Path(file).open("rb"))
-            stream = BufferedReader(_Counting(opened, on_read), _CHUNK)
-            magic = stream.peek(8)
-            for mark, decompress in _DECOMPRESSORS.items():
-                if magic.startswith(mark):
-                    stream = stack.enter_context(decompress(stream))
-            # read1 hands over all that came before any damage; read would drop it.
-            yield from _cut(name, iter(lambda: stream.read1(_CHUNK), b""))
-    except (OSError, EOFError, lzma.LZMAError, zlib.error, Failure) as error:
+        for name, stream, is_named_member in archives.members(file, is_named, on_read):
+            try:
+                if isinstance(stream, zipfile.ZipFile):
+                    yield from tables.workbook_rows(name, stream, warn)
+                else:
+                    yield from _cut(name, iter(lambda: stream.read1(archives.CHUNK), b""), encoding, warn)  # noqa: B023
+                found = True
+            except (Unknown, tables.NoHeader) as error:
+                if is_named_member:
+                    raise
+                warn(f"{name} was passed over: {error}")
+        if is_named and not found:
+            name = file
+            raise Failure("it holds no records or tables")
+    except (*archives.DAMAGE, Failure) as error:
         raise Failure(f"cannot read {name}: {getattr(error, 'strerror', None) or error}") from None
 
 
-def _cut(name: str, chunks: Iterator[bytes]) -> Iterator[RawRecord]:
+def form_of(head: bytes) -> Form | None:
+    return next((form for form, module in _FORMS.items() if module.looks_like(head)), None)
+
+
+def _with_head(chunks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
+    """The start of a stream, and all of it. Damage that cuts the start short is raised when it is reached."""
     head = b""
-    while len(head) < iso2709.MAX_RECORD_SIZE and (chunk := next(chunks, None)):
-        head += chunk
-    if marcxml.looks_like(head):
-        form, split = Form.XML, marcxml.split
-    elif iso2709.looks_like(head):
-        form, split = Form.ISO2709, iso2709.split
-    elif mnemonic.looks_like(head):
-        form, split = Form.MNEMONIC, mnemonic.split
+    try:
+        while len(head) < _HEAD and (chunk := next(chunks, None)) is not None:
+            head += chunk
+    except archives.DAMAGE as error:
+        if not head:
+            raise
+        chunks = _raising(error)
+    return head, chain([head], chunks)
+
+
+def _raising(error: BaseException) -> Iterator[bytes]:
+    yield b""
+    raise error
+
+
+def _wide_encoding(head: bytes) -> str | None:
+    if marked := next((encoding for mark, encoding in _WIDE.items() if head.startswith(mark)), None):
+        return marked
+    start = head[:8]
+    if len(start) == 8 and start.count(0) == 4:
+        return "utf-16-le" if not any(start[1::2]) else "utf-16-be" if not any(start[::2]) else None
+    return None
+
+
+def _cut(
+    name: str, chunks: Iterator[bytes], encoding: str | None, warn: Callable[[str], None]
+) -> Iterator[Raw]:
+    head, chunks = _with_head(chunks)
+    if wide := _wide_encoding(head):
+        head, chunks = _with_head(text.encode() for text in codecs.iterdecode(chunks, wide, "replace"))
+    if rejects.looks_like(head):
+        for entry in rejects.entries(chunks):
+            try:
+                yield from _cut(name, iter([entry]), encoding, warn)
+            except (Unknown, tables.NoHeader):
+                yield RawRecord(name, 1, 0, Form.ISO2709, entry)  # to be set aside again
+    elif form := form_of(head):
+        yield from _records(name, form, head, chunks)
+    elif not head.strip(b" \t\r\n\0\x1a\xef\xbb\xbf"):
+        raise Unknown("it is empty")
+    elif head.startswith(b"\xd0\xcf\x11\xe0"):
+        raise Unknown("it is an old Office file: save a table as .xlsx or CSV")
     else:
-        raise Failure("it is neither ISO 2709 nor MARCXML" if head.strip() else "it is empty")
-    ordinal = 0
-    for ordinal, (offset, data) in enumerate(split(chain([head], chunks), MAX_RECORD_SIZE), 1):
-        yield RawRecord(name, ordinal, offset, form, data)
+        yield from tables.text_rows(name, chunks, encoding, warn)
+
+
+def _records(name: str, form: Form, head: bytes, chunks: Iterator[bytes]) -> Iterator[RawRecord]:
+    declared, ordinal, gap = None, 0, 0
+    if form == Form.XML:
+        with suppress(LookupError):  # then each record's own bytes must tell
+            declared = charsets.named(marcxml.declared_encoding(head) or "?")
+
+    def watched() -> Iterator[bytes]:
+        nonlocal gap
+        for chunk in chunks:
+            if (gap := gap + len(chunk)) > _LONGEST_GAP:
+                raise Failure(
+                    f"it goes on for {_LONGEST_GAP >> 20} MiB without a record's end; "
+                    f"a record may have {MAX_RECORD_SIZE >> 20} MiB"
+                )
+            yield chunk
+
+    for ordinal, (offset, data) in enumerate(_FORMS[form].split(watched(), MAX_RECORD_SIZE), 1):
+        gap = 0 if len(data) <= MAX_RECORD_SIZE else gap
+        yield RawRecord(name, ordinal, offset, form, data, declared)
     if not ordinal:
-        raise Failure("it is XML, but holds no MARC records")
+        raise Unknown(f"it is {'XML' if form == Form.XML else form.value}, but holds no MARC records")

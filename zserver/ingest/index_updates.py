@@ -1,44 +1,61 @@
 """Working out how records change the index, and gathering those changes until they are written."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from itertools import groupby
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 
 from pyroaring import BitMap
 
-from zserver.search import terms, vocabulary
-from zserver.search.indexing import Postings, SortRow, index_records
+from zserver.ingest.editor import Changes
+from zserver.search import inventory_terms, terms, vocabulary
+from zserver.search.indexing import Postings, index_records
 from zserver.search.mapping import mapping_from
-from zserver.store import BLOCK_SIZE, StoredRecord, Writer, bitmaps
+from zserver.search.sort_keys import SortRow, sort_row
+from zserver.store import BLOCK_SIZE, FieldClass, Writer, bitmaps
 from zserver.store.writer import PostingChange
 
 # At about 150 bytes each, this bounds a load's memory.
 _MOST_PENDING = 2_500_000
 
 
+def _by_block() -> dict[int, Postings]:
+    return defaultdict(dict)
+
+
 @dataclass
 class Delta:
     """The postings to take away and to put in, by block."""
 
-    taken: dict[int, Postings] = field(default_factory=dict)
-    put: dict[int, Postings] = field(default_factory=dict)
+    taken: dict[int, Postings] = field(default_factory=_by_block)
+    put: dict[int, Postings] = field(default_factory=_by_block)
+    old: list[int] = field(default_factory=list)
     sort_rows: list[SortRow] = field(default_factory=list)
+    alters_sight: bool = False  # it may change what a view shows
 
 
-def work_out(mapping: str, old: Sequence[StoredRecord], new: Sequence[StoredRecord]) -> Delta:
-    delta = Delta()
-    for block, batch in _by_block(old):
-        delta.taken[block], _ = index_records(mapping_from(mapping), batch)
-    for block, batch in _by_block(new):
-        delta.put[block], sort_rows = index_records(mapping_from(mapping), batch)
-        delta.sort_rows += sort_rows
+def work_out(mapping: str, changes: Changes) -> Delta:
+    """A change of inventory alone, such as a loan, leaves the record's own terms untouched."""
+    rules, delta = mapping_from(mapping), Delta(old=[record.number for record in changes.old])
+    delta.sort_rows = [sort_row(rules, record) for record in changes.new]
+    for into, these, those in (
+        (delta.taken, changes.old, changes.new),
+        (delta.put, changes.new, changes.old),
+    ):
+        twins = {record.number: record for record in those}
+        differing = [
+            one for one in sorted(these) if one.number not in twins or twins[one.number].marc != one.marc
+        ]
+        for block, batch in groupby(differing, lambda record: record.number // BLOCK_SIZE):
+            into[block] = index_records(rules, batch)
+        for record in filter(attrgetter("inventory"), these):
+            twin = twins[record.number].inventory if record.number in twins else None
+            for key, text in inventory_terms.of(rules, record.inventory) - inventory_terms.of(rules, twin):
+                bucket = into[record.number // BLOCK_SIZE].setdefault(key, {})
+                bucket[text] = bucket.get(text, b"") + bitmaps.pack([record.number])
+                delta.alters_sight = True
     return delta
-
-
-def _by_block(records: Sequence[StoredRecord]) -> Iterator[tuple[int, Iterator[StoredRecord]]]:
-    return groupby(sorted(records), lambda record: record.number // BLOCK_SIZE)
 
 
 class PendingIndex:
@@ -50,55 +67,58 @@ class PendingIndex:
         self._writer = writer
         self._database = database
         self._rules = mapping_from(layout.mapping)
-        self._fields = {self._rules.mask(names): field for field, names in layout.field_classes.items()}
-        self._taken: dict[int, Postings] = defaultdict(dict)
-        self._put: dict[int, Postings] = defaultdict(dict)
+        self._fields = {
+            (self._rules.mask(names), place): field for field, (names, place) in layout.field_classes.items()
+        }
+        self._taken, self._put = _by_block(), _by_block()
         self._waiting = BitMap()
+        self._alters_sight = False
 
-    @property
-    def is_full(self) -> bool:
-        held = [*self._taken.values(), *self._put.values()]
-        size = sum(len(bucket) for postings in held for bucket in postings.values())
-        return size > _MOST_PENDING or len(self._waiting) > 2 * BLOCK_SIZE
-
-    def add(self, delta: Delta, old: Sequence[StoredRecord]) -> None:
-        """`old` are the records that the delta takes away."""
-        if stale := self._waiting & BitMap(record.number for record in old):
-            self._withdraw(delta, stale)
+    def add(self, delta: Delta) -> None:
+        if self._waiting.intersect(BitMap(delta.old)):
+            self._withdraw(delta)
         for pending, arrived in ((self._taken, delta.taken), (self._put, delta.put)):
             for block, postings in arrived.items():
-                _merge(pending[block], postings)
+                merge(pending[block], postings)
         self._waiting.update([row[0] for row in delta.sort_rows])
-        self._writer.add_sort_keys(delta.sort_rows)
+        self._alters_sight |= delta.alters_sight
+        self._writer.replace_sort_keys(delta.old, delta.sort_rows)
+        held = [*self._taken.values(), *self._put.values()]
+        is_full = sum(len(bucket) for postings in held for bucket in postings.values()) > _MOST_PENDING
+        # Records mostly come in order, so a block that this batch passed by is finished.
+        self.write(() if is_full else delta.taken.keys() | delta.put.keys())
 
-    def _withdraw(self, delta: Delta, stale: BitMap) -> None:
-        """These records changed again before their postings were written."""
+    def _withdraw(self, delta: Delta) -> None:
+        """Some records changed again before their postings were written."""
         for block, postings in delta.taken.items():
             for key, bucket in postings.items():
                 put = self._put[block].get(key, {})
                 for text in bucket.keys() & put.keys():
-                    put[text] = bitmaps.pack(bitmaps.unpack(put[text]) - stale)
+                    put[text] = bitmaps.pack(bitmaps.unpack(put[text]) - bitmaps.unpack(bucket[text]))
 
-    def write(self) -> None:
+    def write(self, but: Collection[int] = ()) -> None:
+        """Write the postings of all blocks but these."""
         words: set[str] = set()
-        for block in sorted(self._taken.keys() | self._put.keys()):
+        for block in sorted((self._taken.keys() | self._put.keys()).difference(but)):
             taken, put = self._taken.pop(block, {}), self._put.pop(block, {})
-            words.update(*(bucket for (letter, _), bucket in put.items() if letter == terms.WORD))
+            words.update(*(bucket for (letter, _, _), bucket in put.items() if letter == terms.WORD))
             self._writer.change_postings(block, self._changes(taken, put))
         language = self._rules.file.stemming
         new = self._writer.unknown_words(self._database, words)
         self._writer.add_words(
             self._database, ((word, vocabulary.stem(word, language), vocabulary.sound(word)) for word in new)
         )
-        self._waiting.clear()
+        if self._alters_sight and not but:
+            self._writer.revise(self._database)
+            self._alters_sight = False
 
     def _changes(self, taken: Postings, put: Postings) -> Iterator[PostingChange]:
         """In the table's order, a letter at a time. It empties its arguments, to keep memory down."""
-        keys = sorted((letter, self._field(mask), mask) for letter, mask in taken.keys() | put.keys())
+        keys = sorted((key[0], self._field(*key[1:]), key) for key in sorted(taken.keys() | put.keys()))
         for letter, of_letter in groupby(keys, itemgetter(0)):
             changes: list[PostingChange] = []
-            for _, field_class, mask in of_letter:
-                out, into = taken.pop((letter, mask), {}), put.pop((letter, mask), {})
+            for _, field_class, key in of_letter:
+                out, into = taken.pop(key, {}), put.pop(key, {})
                 changes += [
                     (letter + text, field_class, out.pop(text, b""), new) for text, new in into.items()
                 ]
@@ -106,14 +126,16 @@ class PendingIndex:
             changes.sort(key=itemgetter(0))
             yield from changes
 
-    def _field(self, mask: int) -> int:
-        if mask not in self._fields:
-            self._fields[mask] = len(self._fields)
-            self._writer.add_field_class(self._database, self._fields[mask], self._rules.names(mask))
-        return self._fields[mask]
+    def _field(self, mask: int, place: str) -> int:
+        if (mask, place) not in self._fields:
+            field = self._fields[mask, place] = len(self._fields)
+            self._writer.add_field_class(
+                self._database, field, FieldClass(frozenset(self._rules.names(mask)), place)
+            )
+        return self._fields[mask, place]
 
 
-def _merge(into: Postings, postings: Postings) -> None:
+def merge(into: Postings, postings: Postings) -> None:
     for key, bucket in postings.items():
         held = into.setdefault(key, bucket)
         if held is not bucket:

@@ -1,71 +1,49 @@
-"""Loading and deleting records.
+"""Running a load.
 
-Batches flow: read, decode (all cores), number, index (all cores), write. Records and their postings are
-committed together, about once a block, so the store is whole wherever a load stops.
+Batches flow: read, decode (all cores), edit and write, index (all cores), write the index. A commit comes
+only when the index has caught up with the records, so the store is whole wherever a load stops.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
-from itertools import chain
+from itertools import chain, islice
 
 from zserver.config import Settings
 from zserver.errors import Failure
-from zserver.ingest import files
-from zserver.ingest.decoding import Incoming, Rejected, decode_batch
-from zserver.ingest.index_updates import Delta, PendingIndex, work_out
+from zserver.ingest import archives, files, replacing
+from zserver.ingest.decoding import Reading, decode_batch
+from zserver.ingest.editor import Batch, Changes, Editor
+from zserver.ingest.edits import Deletion, Edit, Rejected, Row
+from zserver.ingest.index_updates import PendingIndex, work_out
+from zserver.ingest.raw import Kind, Raw, RawRecord, RawRow
+from zserver.ingest.report import Observer, Tally
 from zserver.ingest.workers import Workers
 from zserver.search.mapping_file import configured_mapping
-from zserver.store import BLOCK_SIZE, Database, Store, StoredRecord, Writer
+from zserver.store import Database, Store, Writer
 
-BATCH_RECORDS = 2048
-_BATCH_BYTES = 8 << 20
-
-
-@dataclass
-class Tally:
-    added: int = 0
-    replaced: int = 0
-    unchanged: int = 0  # among the replaced
-    deleted: int = 0
-    set_aside: int = 0
-    unknown: list[str] = field(default_factory=list)  # ids that were to be deleted
-    failures: list[Failure] = field(default_factory=list)  # files that could not be read to their end
+_BATCH_RECORDS, _BATCH_BYTES = 2048, 8 << 20
+_BATCHES_TO_A_COMMIT = 64  # so that the write-ahead log stays bounded
 
 
-class Observer:
-    """Is told how a load goes. This one takes no notice."""
-
-    def waiting(self) -> None:
-        """Another writer has the store."""
-
-    def advanced(self, amount: int) -> None:
-        """By bytes of input in a load, by records in a reindex."""
-
-    def set_aside(self, rejected: Rejected) -> None: ...
+@dataclass(frozen=True)
+class Manner:
+    reading: Reading = Reading()  # noqa: RUF009
+    replace_all: bool = False
+    force: bool = False
+    dry_run: bool = False
 
 
-@dataclass
-class _Changes:
-    old: list[StoredRecord] = field(default_factory=list)
-    new: list[StoredRecord] = field(default_factory=list)
-    sources: list[bytes | None] = field(default_factory=list)
-    ends_block: bool = False
+def find_database(databases: Iterable[Database], name: str) -> Database | None:
+    return next((one for one in databases if one.name.casefold() == name.casefold()), None)
 
 
-def _index(mapping: str, changes: _Changes) -> Delta:
-    return work_out(mapping, changes.old, changes.new)
-
-
-def find_database(writer: Writer, name: str) -> Database | None:
-    return next((one for one in writer.databases() if one.name.casefold() == name.casefold()), None)
-
-
-def existing_database(writer: Writer, name: str) -> Database:
-    if database := find_database(writer, name):
+def existing_database(databases: Sequence[Database], name: str) -> Database:
+    if database := find_database(databases, name):
         return database
-    known = ", ".join(one.name for one in writer.databases()) or "none"
-    raise Failure(f"there is no database {name} (the store has {known})")
+    raise Failure(
+        f"there is no database {name} (the store has {', '.join(one.name for one in databases) or 'none'})"
+    )
 
 
 class Loader:
@@ -77,117 +55,127 @@ class Loader:
         self._name = settings.database_name(database)
         self._observer = observer or Observer()
 
-    def load(self, inputs: Sequence[str]) -> Tally:
+    def load(self, inputs: Sequence[str], manner: Manner) -> Tally:
+        """Files, folders, or - for standard input."""
+        tally, observer = Tally(), self._observer
+
+        def raws() -> Iterator[Raw]:
+            for given in inputs:
+                for file in archives.files_in(given):
+                    try:
+                        yield from files.raws(
+                            file, file == given, manner.reading.encoding, observer.advanced, observer.warn
+                        )
+                    except Failure as failure:
+                        tally.failures.append(failure)
+
+        self.run(lambda _writer, _database: raws(), manner, tally)
+        return tally
+
+    def delete(self, ids: Sequence[str]) -> Tally:
+        return self._command([Deletion(one) for one in ids])
+
+    def suppress(self, ids: Sequence[str], suppressed: bool) -> Tally:
+        return self._command([Row(one, Kind.SUPPRESSIONS, {"suppressed": suppressed}, False) for one in ids])
+
+    def _command(self, edits: Sequence[Edit]) -> Tally:
+        """Ids that the database lacks are the tally's failure. The others are dealt with."""
+        tally = Tally()
+        with self._store.writing(self._observer.waiting) as writer, Workers() as workers:
+            database = existing_database(writer.databases(), self._name).id
+            editor = Editor(writer, database, self._settings.database(self._name), tally, self._observer)
+            known = {one.id for one in writer.records_by_id(database, [edit.id for edit in edits])}
+            if unknown := [edit.id for edit in edits if edit.id not in known]:
+                tally.failures.append(Failure(f"database {self._name} has no record {', '.join(unknown)}"))
+            batch = [(RawRow("command", 0, Kind.RECORDS, {}), edit) for edit in edits if edit.id in known]
+            changes = (
+                editor.apply(batch[at : at + _BATCH_RECORDS]) for at in range(0, len(batch), _BATCH_RECORDS)
+            )
+            _index(writer, database, workers, changes)
+        return tally
+
+    def run(self, source: Callable[[Writer, int], Iterator[Raw]], manner: Manner, tally: Tally) -> None:
+        """`source` is given the writer and the database, and may write as its last act."""
         if not self._name.strip() or "/" in self._name or not self._name.isprintable():
             raise Failure(f"{self._name!r} cannot name a database: a name is printable and has no /")
-        tally = Tally()
-        mapping = configured_mapping(self._settings.search.mapping)
-        with self._store.writing(self._observer.waiting) as writer, Workers() as workers:
-            database = find_database(writer, self._name)
-            decoded = workers.map(decode_batch, self._raw_batches(inputs, tally))
-            batches = (self._accepted(batch, tally) for _, batch in decoded)
-            # A load that brings nothing leaves no empty database, which would answer "no hits".
-            if first := next(filter(None, batches), None):
-                database = database or writer.create_database(self._name, mapping)
-                _Run(writer, database.id, tally).apply(workers, chain([first], batches))
-        return tally
-
-    def delete(self, ids: Iterable[str]) -> Tally:
-        tally = Tally()
-        deletions = [Incoming(one, "", b"", None, is_deletion=True) for one in dict.fromkeys(ids)]
-        batches = (deletions[at : at + BATCH_RECORDS] for at in range(0, len(deletions), BATCH_RECORDS))
-        with self._store.writing(self._observer.waiting) as writer, Workers() as workers:
-            _Run(writer, existing_database(writer, self._name).id, tally).apply(workers, batches)
-        return tally
-
-    def _raw_batches(self, inputs: Sequence[str], tally: Tally) -> Iterator[list[files.RawRecord]]:
-        batch: list[files.RawRecord] = []
-        size = 0
-        for file in inputs:
-            try:
-                for raw in files.raw_records(file, self._observer.advanced):
-                    batch.append(raw)
-                    size += len(raw.data)
-                    if len(batch) == BATCH_RECORDS or size > _BATCH_BYTES:
-                        yield batch
-                        batch, size = [], 0
-            except Failure as failure:
-                tally.failures.append(failure)
-        if batch:
-            yield batch
-
-    def _accepted(self, batch: list[Incoming | Rejected], tally: Tally) -> list[Incoming]:
-        for rejected in batch:
-            if isinstance(rejected, Rejected):
-                tally.set_aside += 1
-                self._observer.set_aside(rejected)
-        return [record for record in batch if isinstance(record, Incoming)]
-
-
-class _Run:
-    def __init__(self, writer: Writer, database: int, tally: Tally) -> None:
-        self._writer = writer
-        self._database = database
-        self._tally = tally
-        # Numbering runs ahead of writing. By id, what the store will hold: None for a deleted record.
-        self._unwritten: dict[str, tuple[_Changes, StoredRecord | None]] = {}
-
-    def apply(self, workers: Workers, batches: Iterable[list[Incoming]]) -> None:
-        writer = self._writer
-        index = PendingIndex(writer, self._database)
-        planned = (
-            changes for batch in batches for changes in self._plan(batch) if changes.old or changes.new
+        mapping, settings = (
+            configured_mapping(self._settings.search.mapping),
+            self._settings.database(self._name),
         )
-        for changes, delta in workers.map(partial(_index, index.mapping), planned):
-            writer.remove_records(record.number for record in changes.old)
-            writer.add_records(self._database, zip(changes.new, changes.sources, strict=True))
-            index.add(delta, changes.old)
-            for record in (*changes.old, *changes.new):
-                if record.id in self._unwritten and self._unwritten[record.id][0] is changes:
-                    del self._unwritten[record.id]
-            if changes.ends_block or index.is_full:
-                index.write()
-                writer.commit()
-        index.write()
+        with self._store.writing(self._observer.waiting) as writer, Workers() as workers:
+            existing = find_database(writer.databases(), self._name)
+            database = (existing or writer.create_database(self._name, mapping)).id
+            held = writer.count(database) if manner.replace_all else 0
+            editor = Editor(writer, database, settings, tally, self._observer)
+            editor.notes_items, is_cut_short = manner.replace_all, False
 
-    def _plan(self, batch: list[Incoming]) -> list[_Changes]:
-        """Cut at the end of a block: one that is written whole, at once, needs no merging."""
-        ids = dict.fromkeys(record.id for record in batch)
-        stored = self._writer.records_by_id(self._database, ids)
-        before = {one: self._unwritten[one][1] if one in self._unwritten else stored.get(one) for one in ids}
-        last = self._count(batch, before)
-        fresh = sum(1 for one, record in last.items() if not before[one] and not record.is_deletion)
-        numbers = iter(self._writer.take_numbers(self._database, fresh))
-        planned = [_Changes()]
-        for one, record in last.items():
-            changes, old, new = planned[-1], before[one], None
-            if old and old.marc == record.marc:
-                continue
-            if old:
-                changes.old.append(old)
-            if not record.is_deletion:
-                new = StoredRecord(old.number if old else next(numbers), one, record.format, record.marc)
-                changes.new.append(new)
-                changes.sources.append(record.source)
-                if not old and (new.number + 1) % BLOCK_SIZE == 0:
-                    changes.ends_block = True
-                    planned.append(_Changes())
-            if old or new:
-                self._unwritten[one] = (changes, new)
-        return planned
+            def batches() -> Iterator[Batch]:
+                nonlocal is_cut_short
+                for raws, decoded in workers.map(
+                    partial(decode_batch, settings, manner.reading), _batched(source(writer, database))
+                ):
+                    for remark, places in decoded.remarks.items():
+                        for at in places:
+                            tally.remark(remark, raws[at].position)
+                    is_cut_short |= any(
+                        isinstance(edit, Rejected) and edit.is_cut_short for edit in decoded.edits
+                    )
+                    yield list(zip(raws, decoded.edits, strict=True))
+                yield from editor.leftovers()
 
-    def _count(self, batch: list[Incoming], before: dict[str, StoredRecord | None]) -> dict[str, Incoming]:
-        """Tally each record, and return the last word on each id."""
-        tally = self._tally
-        held = {one: record.marc for one, record in before.items() if record}
-        for record in batch:
-            previous = held.pop(record.id, None)
-            if record.is_deletion:
-                tally.deleted += previous is not None
-                tally.unknown += [record.id] * (previous is None)
-                continue
-            held[record.id] = record.marc
-            tally.added += previous is None
-            tally.replaced += previous is not None
-            tally.unchanged += previous == record.marc
-        return {record.id: record for record in batch}
+            def sweep() -> Iterator[Changes]:
+                if tally.failures and not (
+                    manner.force and all(str(one).endswith("it is empty") for one in tally.failures)
+                ):
+                    raise Failure(f"{tally.failures[0]}. Nothing was changed")
+                if not manner.force:
+                    replacing.check(editor, tally, held, is_cut_short)
+                tally.failures.clear()
+                yield from replacing.sweep(writer, database, editor, tally, manner.force)
+
+            changes = chain(map(editor.apply, batches()), sweep() if manner.replace_all else ())
+            if manner.dry_run:
+                for _ in changes:
+                    pass
+            elif manner.replace_all:
+                _index(writer, database, workers, changes)
+            else:
+                while (
+                    _index(writer, database, workers, islice(changes, _BATCHES_TO_A_COMMIT))
+                    == _BATCHES_TO_A_COMMIT
+                ):
+                    if existing or editor.loaded:
+                        writer.commit()
+            # A load that brings nothing leaves no empty database, which would answer "no hits".
+            if manner.dry_run or not (existing or editor.loaded):
+                writer.undo()
+
+
+def _index(writer: Writer, database: int, workers: Workers, changes: Iterable[Changes]) -> int:
+    """Bring the index up to all these changes, and say how many there were."""
+    index, count = PendingIndex(writer, database), 0
+
+    def real() -> Iterator[Changes]:
+        nonlocal count
+        for one in changes:
+            count += 1
+            if one.old or one.new:
+                yield one
+
+    for _, delta in workers.map(partial(work_out, index.mapping), real()):
+        index.add(delta)
+    index.write()
+    return count
+
+
+def _batched(raws: Iterable[Raw]) -> Iterator[list[Raw]]:
+    batch: list[Raw] = []
+    size = 0
+    for raw in raws:
+        batch.append(raw)
+        size += len(raw.data) if isinstance(raw, RawRecord) else 0
+        if len(batch) == _BATCH_RECORDS or size > _BATCH_BYTES:
+            yield batch
+            batch, size = [], 0
+    if batch:
+        yield batch

@@ -3,35 +3,28 @@
 from functools import partial
 
 from zserver.config import Settings
+from zserver.ingest.editor import Changes, inventory_keys
 from zserver.ingest.index_updates import PendingIndex, work_out
-from zserver.ingest.loader import BATCH_RECORDS, Observer, existing_database
+from zserver.ingest.loader import existing_database
+from zserver.ingest.report import Observer
 from zserver.ingest.workers import Workers
 from zserver.search.mapping_file import configured_mapping
-from zserver.store import BLOCK_SIZE, Store
+from zserver.store import Store
 
 
-def reindex(store: Store, settings: Settings, name: str, observer: Observer | None = None) -> int:
+def reindex(store: Store, settings: Settings, name: str, observer: Observer) -> int:
     """All in one transaction, so servers answer from the old index until the new one is whole."""
-    observer = observer or Observer()
     mapping = configured_mapping(settings.search.mapping)
     count = 0
     with store.writing(observer.waiting) as writer, Workers() as workers:
-        database = existing_database(writer, settings.database_name(name)).id
+        database = existing_database(writer.databases(), settings.database_name(name)).id
         writer.clear_index(database, mapping)
         index = PendingIndex(writer, database)
-        batches = (
-            writer.records_between(low, low + BATCH_RECORDS)
-            for block in writer.layout(database).blocks
-            for low in range(block * BLOCK_SIZE, (block + 1) * BLOCK_SIZE, BATCH_RECORDS)
-        )
-        current = None
-        for batch, delta in workers.map(partial(work_out, mapping, ()), filter(None, batches)):
-            block = batch[0].number // BLOCK_SIZE
-            if block != current or index.is_full:
-                index.write()
-            current = block
-            index.add(delta, ())
-            count += len(batch)
-            observer.advanced(len(batch))
+        batches = (Changes([], records) for records in writer.all_records(database))
+        for changes, delta in workers.map(partial(work_out, mapping), batches):
+            index.add(delta)
+            writer.change_keys(database, set(), inventory_keys(changes.new))
+            count += len(changes.new)
+            observer.advanced(len(changes.new))
         index.write()
     return count

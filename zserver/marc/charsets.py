@@ -1,75 +1,72 @@
 """Telling the true character set of a record or a search term, since labels lie."""
 
+import codecs
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 from zserver.config import Charset
-from zserver.marc import marc8, marc8_writing
+from zserver.marc import iso5426, marc8, marc8_writing, plausibility
 from zserver.marc.iso2709 import RawField
+from zserver.marc.marc8 import DAMAGE
 from zserver.marc.record import BadRecord, Field
 
-# The letters that each MARC-8 mark sits on in real languages and romanisations. The bytes of these marks
-# are the accented letters of Latin-1, which land on any letter at all when they are misread.
-_CARRIERS = {
-    "\u0300": "aeiouynơư",
-    "\u0301": "aeiouycgklnrszæøơư",
-    "\u0302": "aeiouycghjsw",
-    "\u0303": "aeiouynơư",
-    "\u0304": "aeiouyglnræ",
-    "\u0306": "aeiougy",
-    "\u0307": "cefgimnsyz",
-    "\u0308": "aeiouy",
-    "\u0309": "aeiouyơư",
-    "\u030a": "au",
-    "\u030b": "ou",
-    "\u030c": "cdeglnrstz",
-    "\u0310": "mn",
-    "\u0313": "dglt",
-    "\u0315": "dlt",
-    "\u031c": "ou",
-    "\u0323": "abdehiklmnorstuvyzơư",
-    "\u0324": "dhlstz",
-    "\u0325": "lr",
-    "\u0326": "gklnrst",
-    "\u0327": "cgklnrst",
-    "\u0328": "aeiou",
-    "\u032e": "h",
-    "\u0332": "cdghklmnrstz",
-    "\u0333": "ght",
-    "\ufe20": "ikptz",
-    "\ufe21": "aehosu",
-    "\ufe22": "n",
-    "\ufe23": "g",
-}
-_MARKED = re.compile(f"(.?)([{''.join(_CARRIERS)}]+)", re.DOTALL)
+# From a leader and fields as a file has them, the fields as text.
+Decode = Callable[[bytes, Sequence[RawField]], list[Field]]
+
+UTF8, MARC8, ISO5426, WINDOWS, TWICE = "utf-8", "marc-8", "iso-5426", "cp1252", "utf-8-twice"
+_OWN_NAMES = {re.sub("[^a-z0-9]", "", name): name for name in (MARC8, ISO5426, TWICE)} | {"ansel": MARC8}
+_CLEAR = 3  # by so much, the likeliest reading must be ahead
+_UNUSUAL = 2  # what it costs not to be the format's usual set
 _SCRIPT_ESCAPE = re.compile(rb"\x1b(\$1|\$[(,)-]1|[(,)-][234NQS])")
+_FOREIGN_WORD = re.compile(rb"(?<![A-Za-z\x80-\xff])[\x80-\xff]{2,}+(?![A-Za-z])")
+_FOLLOWING = "[\x80-\xbf" + bytes(range(0x80, 0xA0)).decode(WINDOWS, "ignore") + "]"
+_ENCODED_TWICE = re.compile(
+    f"[\xc2-\xdf]{_FOLLOWING}|[\xe0-\xef]{_FOLLOWING}{{2}}|[\xf0-\xf4]{_FOLLOWING}{{3}}"
+)
+# Its commonest cases, in bytes: Ã, Ä or Å and then a control or a sign.
+_SIGN_OF_TWICE = re.compile(rb"\xc3[\x83-\x85]\xc2[\x80-\x9f\xa1-\xbf]")
 
 
-def decode_fields(fields: Sequence[RawField], *, labelled_utf8: bool) -> list[Field]:
-    """A record's fields as text. BadRecord rather than a guess that may garble them."""
-    whole = b"\x1e".join([data for _, data in fields])
-    if _is_utf8(whole, labelled_utf8):
-        return [(tag.decode(), data.decode()) for tag, data in fields]
-    if _is_mostly_utf8(whole):
-        tag = next(tag for tag, data in fields if not _is_utf8(data, labelled=True))
-        raise BadRecord(f"it is UTF-8, but field {tag.decode()} has bytes that are not")
-    decoded = []
-    for tag, data in fields:
-        try:
-            decoded.append((tag.decode(), marc8.decode(data)))
-        except marc8.NotMarc8 as error:
-            raise BadRecord(f"it is neither UTF-8 nor MARC-8: in field {tag.decode()}, {error}") from None
-    if not _reads_well("\x1e".join([text for _, text in decoded])):
-        raise BadRecord("it is not UTF-8, and read as MARC-8 its accents fall on the wrong letters")
-    return decoded
+class Verdict(NamedTuple):
+    charset: str
+    rival: str | None = None  # one that reads about as well
 
 
-def _is_utf8(data: bytes, labelled: bool) -> bool:
+def named(name: str) -> str:
+    """LookupError if there is no such character set."""
+    own = _OWN_NAMES.get(re.sub("[^a-z0-9]", "", name.lower()))
+    if not own:
+        b"a".decode(name, "replace")  # refuses codecs that are not for text
+    return own or codecs.lookup(name).name
+
+
+def decode(data: bytes, charset: str) -> str:
+    """What is no character becomes U+FFFD."""
+    if charset in (MARC8, ISO5426):
+        return marc8.decode(data) if charset == MARC8 else iso5426.decode(data)
+    if charset == TWICE:
+        return _ENCODED_TWICE.sub(_decoded_again, data.decode(errors="replace"))
+    # Files that claim Latin-1 are Windows-1252, which has letters where Latin-1 has controls.
+    text = data.decode(WINDOWS if charset == "iso8859-1" else charset, "replace")
+    return text if charset == UTF8 else marc8.resolve_references(text)
+
+
+def _decoded_again(found: re.Match[str]) -> str:
+    try:
+        return b"".join(char.encode("latin-1" if char <= "\xff" else WINDOWS) for char in found[0]).decode()
+    except UnicodeDecodeError:
+        return found[0]
+
+
+def seems_encoded_twice(data: bytes) -> bool:
+    return bool(_SIGN_OF_TWICE.search(data))
+
+
+def is_utf8(data: bytes, labelled: bool) -> bool:
     if data.isascii():  # MARC-8 writes whole scripts in these bytes, behind escapes and references
-        if labelled:
-            return not (_SCRIPT_ESCAPE.search(data) and _marc8_or_none(data))
-        return b"\x1b" not in data and b"&#x" not in data
+        return not _SCRIPT_ESCAPE.search(data) if labelled else b"\x1b" not in data and b"&#x" not in data
     try:
         data.decode()
     except UnicodeDecodeError:
@@ -77,28 +74,44 @@ def _is_utf8(data: bytes, labelled: bool) -> bool:
     return True
 
 
-def _is_mostly_utf8(data: bytes) -> bool:
-    text = data.decode(errors="replace")
-    broken = text.count("\ufffd")
-    sound = len(text) - len(text.encode("ascii", "ignore")) - broken
-    return sound > broken
+class NotLatin(BadRecord):
+    """Nothing in the bytes tells which of several other character sets they are in."""
 
 
-def _marc8_or_none(data: bytes) -> str | None:
-    try:
-        return marc8.decode(data)
-    except marc8.NotMarc8:
-        return None
+def judge(fields: Sequence[bytes], candidates: Sequence[str], labelled_utf8: bool = False) -> Verdict:
+    """For text that is not sound UTF-8. The first candidate is the usual one. BadRecord if none will do."""
+    whole = b"\x1e".join(fields)
+    as_utf8 = whole.decode(errors="replace")
+    if len(as_utf8) - len(as_utf8.encode("ascii", "ignore")) > 2 * as_utf8.count(DAMAGE):
+        return Verdict(UTF8)
+    if MARC8 in candidates and (whole.isascii() or marc8.ESCAPE in whole):
+        return Verdict(MARC8)
+    high = len(whole) - len(whole.decode("ascii", "ignore"))
+    foreign = sum(map(len, _FOREIGN_WORD.findall(re.sub(rb"\x1f.", b" ", whole))))
+    if foreign > 2 and 2 * foreign > high:
+        raise NotLatin(f"its character set is not a Latin one, and cannot be told for sure: {_advice(whole)}")
+    costs = {
+        name: sum(plausibility.cost(decode(data, name)) for data in fields)
+        + _UNUSUAL * (name != candidates[0])
+        for name in candidates
+    }
+    best, *others = sorted(candidates, key=costs.__getitem__)
+    is_doubtful = costs[best] > _UNUSUAL + _CLEAR * high
+    if is_doubtful and labelled_utf8:
+        return Verdict(UTF8)
+    if costs[best] > max(plausibility.WRONG, high * plausibility.WRONG // 2):
+        raise BadRecord(
+            f"its character set is none of UTF-8, {', '.join(candidates)}: name it with --encoding"
+        )
+    close = (name for name in others if costs[name] - costs[best] < _CLEAR or is_doubtful)
+    return Verdict(best, next((name for name in close if decode(whole, name) != decode(whole, best)), None))
 
 
-def _reads_well(text: str) -> bool:
-    """Whether text decoded as MARC-8 has at least half of its marks where marks belong."""
-    verdicts = [
-        letter.lower() in _CARRIERS[mark] or (letter.isalpha() and letter > "\u036f")
-        for letter, marks in _MARKED.findall(text)
-        for mark in marks
-    ]
-    return 2 * sum(verdicts) >= len(verdicts)
+def _advice(data: bytes) -> str:
+    """Most letters of any text are small ones, and the two Russian sets have those in opposite halves."""
+    upper_half, lower_half = (sum(low <= byte < low + 32 for byte in data) for low in (0xE0, 0xC0))
+    first, second = ("cp1251", "koi8-r") if upper_half > lower_half else ("koi8-r", "cp1251")
+    return f"name it, as in --encoding {first} (likely, if it is Cyrillic) or --encoding {second}"
 
 
 def term_readings(data: bytes, charset: str) -> list[str]:
@@ -107,16 +120,14 @@ def term_readings(data: bytes, charset: str) -> list[str]:
     `présent` in Latin-1 is `pršent` in MARC-8. Nothing in so short a text tells which, so with
     "auto" both come back.
     """
-    if _is_utf8(data, labelled=False):
+    if is_utf8(data, labelled=False):
         return [data.decode()]
-    latin1 = marc8.resolve_references(data.decode("cp1252", errors="replace"))
-    as_marc8 = None if charset == "latin-1" else _marc8_or_none(data)
-    if as_marc8 is None:
-        return [latin1]
-    if charset == "marc-8" or data.isascii() or marc8.ESCAPE in data:
-        return [as_marc8]
-    dangling = unicodedata.combining(marc8.decode(data[-1:]))
-    return [as_marc8, latin1] if _reads_well(as_marc8) and not dangling else [latin1, as_marc8]
+    names = {MARC8: [MARC8], ISO5426: [ISO5426], "latin-1": [WINDOWS]}.get(charset, [MARC8, WINDOWS])
+    readings = list(
+        dict.fromkeys(decode(data, name) for name in ([MARC8] if marc8.ESCAPE in data else names))
+    )
+    sound = [text for text in readings if DAMAGE not in text]
+    return sorted(sound, key=plausibility.cost) or [decode(data, WINDOWS)]
 
 
 def encode(text: str, charset: Charset) -> bytes:
@@ -128,4 +139,4 @@ def encode(text: str, charset: Charset) -> bytes:
         return "".join(char if char <= "\xff" else marc8.reference(char) for char in composed).encode(
             "latin-1"
         )
-    return marc8_writing.encode(text)
+    return iso5426.encode(text) if charset == ISO5426 else marc8_writing.encode(text)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 
-from zserver.marc.record import BadRecord, Record
+from zserver.marc.record import BadRecord, CutShort, Record
 
 END_OF_FIELD = b"\x1e"
 END_OF_RECORD = b"\x1d"
@@ -49,17 +49,17 @@ def split(chunks: Iterable[bytes], max_size: int) -> Iterator[tuple[int, bytes]]
 def take_apart(data: bytes) -> tuple[bytes, list[RawField]]:
     """The leader and fields of a record from anywhere, still in its own character set."""
     if not data.endswith(END_OF_RECORD):
-        raise BadRecord("the file ends in the middle of this record")
+        raise CutShort("the file ends in the middle of this record")
     head, found, body = data[:-1].partition(END_OF_FIELD)
     leader, directory = head[:LEADER_SIZE], head[LEADER_SIZE:]
     if not found or not directory:
         raise BadRecord("it has no directory of fields")
+    pieces = body.removesuffix(END_OF_FIELD).split(END_OF_FIELD)
     if len(directory) % _ENTRY_SIZE:
-        raise BadRecord("its leader or directory is damaged")
+        return _realigned(head, pieces)
     tags = [directory[at : at + 3] for at in range(0, len(directory), _ENTRY_SIZE)]
     if not b"".join(tags).isalnum():
         raise BadRecord("its directory has a tag that is neither letters nor digits")
-    pieces = body.removesuffix(END_OF_FIELD).split(END_OF_FIELD)
     in_order = list(zip(tags, pieces, strict=False))
     if len(pieces) == len(tags) and _directory(in_order) == directory:
         return leader, in_order
@@ -68,6 +68,21 @@ def take_apart(data: bytes) -> tuple[bytes, list[RawField]]:
     if len(pieces) == len(tags):  # lengths overflowed, or were counted in another character set
         return leader, in_order
     raise BadRecord(f"its directory lists {len(tags)} fields, but it has {len(pieces)}")
+
+
+def _realigned(head: bytes, pieces: Sequence[bytes]) -> tuple[bytes, list[RawField]]:
+    """Where a number has outgrown its digits, or the leader has lost a byte, the fields' own sizes lead."""
+    for leader_size in (LEADER_SIZE, LEADER_SIZE - 1, LEADER_SIZE + 1):
+        at, offset, fields = leader_size, 0, []
+        for piece in pieces:
+            numbers = b"%04d%05d" % (len(piece) + 1, offset)
+            if not (head[at : at + 3].isalnum() and head.startswith(numbers, at + 3)):
+                break
+            fields.append((head[at : at + 3], piece))
+            at, offset = at + 3 + len(numbers), offset + len(piece) + 1
+        if at == len(head) and len(fields) == len(pieces):
+            return head[:leader_size].ljust(LEADER_SIZE, b"0")[:LEADER_SIZE], fields
+    raise BadRecord("its leader or directory is damaged")
 
 
 def _by_offset(directory: bytes, body: bytes) -> list[RawField] | None:

@@ -30,14 +30,20 @@ def split(
 
 
 def _lines(chunks: Iterable[bytes], max_size: int) -> Iterator[tuple[int, bytes]]:
-    held, start, position = b"", 0, 0
-    for chunk in chunks:
-        *ended, rest = chunk.replace(b"\r", b"\n").split(b"\n")
-        for piece in ended:
-            position += len(piece) + 1
-            yield start, (held + piece).removeprefix(_BYTE_ORDER_MARK)
-            held, start = b"", position
-        position += len(rest)
-        if len(held) <= max_size:
-            held += rest
-    yield start, held
+    held, start, position, after_return = b"", 0, 0, False
+    for chunk in filter(None, chunks):
+        for piece in chunk.splitlines(keepends=True):
+            position += len(piece)
+            if len(held) <= max_size:
+                held += piece
+            is_second_half, after_return = after_return and piece == b"\n", piece.endswith(b"\r")
+            if piece.endswith((b"\r", b"\n")):
+                if not is_second_half:  # of a line end that two chunks share
+                    yield start, held.rstrip(b"\r\n").removeprefix(_BYTE_ORDER_MARK)
+                held, start = b"", position
+    yield start, held.rstrip(b"\x1a").removeprefix(_BYTE_ORDER_MARK)
+
+
+def each(chunks: Iterable[bytes], max_size: int) -> Iterator[bytes]:
+    """Every line, the empty ones too."""
+    return (line for _, line in _lines(chunks, max_size))

@@ -6,6 +6,7 @@ import unicodedata
 from pymarc import marc8_mapping
 
 ESCAPE = 0x1B
+DAMAGE = "\ufffd"
 BASIC_LATIN, EXTENDED_LATIN, EAST_ASIAN = 0x42, 0x45, 0x31
 
 # Each set by its final byte: code, without the high bit, to (character, whether it combines).
@@ -17,20 +18,23 @@ SETS: dict[int, dict[int, tuple[str, bool]]] = {
     }
     for final, table in marc8_mapping.CODESETS.items()
 }
-SETS[EAST_ASIAN].update({code: (chr(point), False) for code, point in marc8_mapping.ODD_MAP.items()})
+# pymarc has stand-ins for these, from before Unicode had them all.
+_LATER = {0x217559: 0x212C4, 0x222A34: 0x2251B, 0x223339: 0x22C4D, 0x6F7625: 0x318D, 0x6F773C: 0xC717}
+VENDORS_CODES = marc8_mapping.ODD_MAP  # met in files, but no part of the standard
+SETS[EAST_ASIAN].update({code: (chr(point), False) for code, point in (_LATER | VENDORS_CODES).items()})
 # The same in every set: non-sorting markers, joiner and non-joiner.
 CONTROLS = {0x88: "\x98", 0x89: "\x9c", 0x8D: "\u200d", 0x8E: "\u200c"}
 
 _DESIGNATION = re.compile(rb"\x1b(?:([gbps])|(?:\$?([(,])|\$?([)-])|\$)!?(.))", re.DOTALL)
+_HALVES = re.compile("\ufe20({0})\ufe21|\ufe22({0})\ufe23".format("[\u0300-\u036f]*\\w[\u0300-\u036f]*"))
 _REFERENCE = re.compile(r"&#x([0-9A-Fa-f]{4,6});")
 
 
-class NotMarc8(ValueError):
-    pass
-
-
 def decode(data: bytes) -> str:
-    """One field or term. Marks come after their letter, uncomposed, as MARC 21 has them in Unicode."""
+    """One field or term. Marks come after their letter, uncomposed, as MARC 21 has them in Unicode.
+
+    What is no character becomes U+FFFD.
+    """
     plain = data.isascii() and ESCAPE not in data
     return resolve_references(data.decode() if plain else _decode(data))
 
@@ -52,10 +56,12 @@ def _decode(data: bytes) -> str:
     while at < len(data):
         byte = data[at]
         if byte == ESCAPE:
-            at = _designate(data, at, working)
+            end = _designate(data, at, working)
+            text += DAMAGE * (end == at + 1)
+            at = end
             continue
         if byte == 0x1F:  # a subfield's code is ASCII whatever set is in force
-            text += [*marks, data[at : at + 2].decode("latin-1")]
+            text += [*marks, data[at : at + 2].decode("ascii", "replace")]
             marks.clear()
             at += 2
             continue
@@ -66,7 +72,12 @@ def _decode(data: bytes) -> str:
             text += [character, *marks]
             marks.clear()
         at += size
-    return "".join(text + marks)
+    return _HALVES.sub(_whole_mark, "".join(text + marks))
+
+
+def _whole_mark(halves: re.Match[str]) -> str:
+    """One mark over two letters, as the Library of Congress prefers it in Unicode."""
+    return "\u0361" + halves[1] if halves[1] else "\u0360" + halves[2]
 
 
 def _character(data: bytes, at: int, final: int) -> tuple[str, bool, int]:
@@ -79,10 +90,10 @@ def _character(data: bytes, at: int, final: int) -> tuple[str, bool, int]:
             return found[0], False, found.end()
     size = 3 if final == EAST_ASIAN else 1
     code = data[at : at + size]
-    try:
-        return *SETS[final][int.from_bytes(code) & 0x7F7F7F], size
-    except KeyError:
-        raise NotMarc8(f"0x{code.hex().upper()} is no character") from None
+    if (known := int.from_bytes(code) & 0x7F7F7F) in SETS[final]:
+        return *SETS[final][known], size
+    # A character that is cut short must not swallow the delimiter or escape that follows.
+    return DAMAGE, False, next((offset for offset, one in enumerate(code) if one < 0x20), len(code))
 
 
 def _designate(data: bytes, at: int, working: list[int]) -> int:
@@ -93,7 +104,7 @@ def _designate(data: bytes, at: int, working: list[int]) -> int:
         if final in SETS:
             working[bool(to_g1)] = final
             return escape.end()
-    raise NotMarc8(f"the escape sequence 0x{data[at : at + 3].hex().upper()} names no character set")
+    return at + 1
 
 
 def _resolve(found: re.Match[str]) -> str:

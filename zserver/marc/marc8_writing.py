@@ -6,7 +6,15 @@ from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
 
-from zserver.marc.marc8 import BASIC_LATIN, CONTROLS, EAST_ASIAN, EXTENDED_LATIN, SETS, reference
+from zserver.marc.marc8 import (
+    BASIC_LATIN,
+    CONTROLS,
+    EAST_ASIAN,
+    EXTENDED_LATIN,
+    SETS,
+    VENDORS_CODES,
+    reference,
+)
 
 # Of the sets that have a character, the first is used. Greek symbols (g) are left out: Greek has them.
 _ORDER = b"BENQS234bp1"
@@ -30,8 +38,7 @@ def _codes() -> dict[str, _Code]:
     for final in _ORDER:
         high = 0x80 * (final in _HIGH_SETS)
         for code, (char, combines) in sorted(SETS[final].items()):
-            # In pymarc's table, the geta mark stands in for every character that it lacks.
-            if char != "\u3013" or code == 0x212A46:
+            if code not in VENDORS_CODES:
                 data = (code | high).to_bytes(3 if final == EAST_ASIAN else 1)
                 codes.setdefault(char, _Code(final, data, combines))
     return codes

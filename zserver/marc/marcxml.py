@@ -4,63 +4,31 @@ Records are cut out of the stream first and parsed one by one. So a fault costs 
 can parse, any envelope will do, and a document type with its entities never reaches the parser.
 """
 
-import codecs
 import re
 from collections.abc import Iterable, Iterator
-from itertools import chain
 from xml.parsers import expat
 
 from zserver.errors import Failure
-from zserver.marc.record import BLANK_LEADER, DELIMITER, BadRecord, Record, whole_leader
+from zserver.marc.record import BLANK_LEADER, DELIMITER, BadRecord, CutShort, Record, whole_leader
 
 _NAME = rb"(?:[\w.-]{1,40}:)?"
 _MARKUP = re.compile(rb"<(?:!--|!\[CDATA\[|(/?)" + _NAME + rb"record(?=[\s>/]))")
 _CLOSERS = {b"<!--": b"-->", b"<![CDATA[": b"]]>"}
 _LONGEST_MARKUP = 64
 _MARC_CONTENT = re.compile(rb"<" + _NAME + rb"(?:leader|controlfield|datafield)[\s>/]")
-_DECLARED = re.compile(rb"\s*<\?xml[^>]*encoding\s*=\s*[\"']([\w.-]+)")
-_WIDE = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    b"<\0": "utf-16-le",
-    b"\0<": "utf-16-be",
-}
+_DECLARED = re.compile(rb"<\?xml[^>]*encoding\s*=\s*[\"']([\w.-]+)")
 
 
 def looks_like(head: bytes) -> bool:
-    return head.decode(_encoding(head), "replace").lstrip("\ufeff \t\r\n").startswith("<")
+    return head.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<")
 
 
-def _encoding(head: bytes) -> str:
-    for mark, encoding in _WIDE.items():
-        if head.startswith(mark):
-            return encoding
-    declared = _DECLARED.match(head)
-    if not declared:
-        return "utf-8"
-    name = declared[1].decode()
-    try:
-        # A declaration that we could read byte by byte is not in UTF-16, whatever it says.
-        return codecs.lookup(name).name if "<".encode(name) == b"<" else "utf-8"
-    except LookupError:
-        raise Failure(f"its XML declaration names the unknown encoding {name}") from None
-
-
-def _in_utf8(chunks: Iterable[bytes]) -> Iterator[bytes]:
-    rest = iter(chunks)
-    head = next(rest, b"")
-    encoding = _encoding(head)
-    if encoding == "utf-8":
-        return chain([head], rest)
-    # Bytes that the declared encoding lacks become a character that XML forbids: one record's fault.
-    texts = codecs.iterdecode(chain([head], rest), encoding, "replace")
-    return (text.replace("\ufffd", "\uffff").encode() for text in texts)
+def declared_encoding(head: bytes) -> str | None:
+    return declared[1].decode() if (declared := _DECLARED.search(head[:200])) else None
 
 
 def split(chunks: Iterable[bytes], max_size: int) -> Iterator[tuple[int, bytes]]:
-    """Each innermost <record> that holds MARC, in UTF-8, with its byte offset. One never closed comes too."""
+    """Each innermost <record> that holds MARC, with its byte offset. One never closed comes too."""
     buffer, dropped, at = b"", 0, 0
     start: int | None = None  # of the open record, in the buffer
     closer = b""  # of the comment or CDATA section that we are in
@@ -69,7 +37,7 @@ def split(chunks: Iterable[bytes], max_size: int) -> Iterator[tuple[int, bytes]]
         if start is not None and _MARC_CONTENT.search(buffer, start, end):
             yield dropped + start, buffer[start:end] + ending
 
-    for chunk in _in_utf8(chunks):
+    for chunk in chunks:
         buffer += chunk
         while True:
             if closer:
@@ -99,7 +67,7 @@ def split(chunks: Iterable[bytes], max_size: int) -> Iterator[tuple[int, bytes]]
         raise Failure("an XML comment or CDATA section in it is never closed")
 
 
-def read(data: bytes) -> Record:
+def read(text: str) -> Record:
     builder = _Builder()
     parser = expat.ParserCreate("utf-8")  # without namespaces: their declarations stayed in the envelope
     parser.buffer_text = True
@@ -107,20 +75,19 @@ def read(data: bytes) -> Record:
     parser.EndElementHandler = builder.end
     parser.CharacterDataHandler = builder.text.append
     try:
-        parser.Parse(data, True)
+        parser.Parse(text, True)
     except expat.ExpatError as error:
-        if _is_not_utf8(data):
-            raise BadRecord("it is not UTF-8: name its encoding in the file's XML declaration") from None
-        reason = "it is cut short" if error.code == _NO_END else expat.ErrorString(error.code)
+        if error.code in _NO_END:
+            raise CutShort("its XML is cut short") from None
+        reason = expat.ErrorString(error.code)
         raise BadRecord(f"its XML is faulty in its line {error.lineno}: {reason}") from None
     return builder.record
 
 
-_NO_END = expat.errors.codes[expat.errors.XML_ERROR_NO_ELEMENTS]
-
-
-def _is_not_utf8(data: bytes) -> bool:
-    return data.decode(errors="ignore").encode() != data
+_NO_END = [
+    expat.errors.codes[one]
+    for one in (expat.errors.XML_ERROR_NO_ELEMENTS, expat.errors.XML_ERROR_UNCLOSED_TOKEN)
+]
 
 
 class _Builder:

@@ -2,12 +2,13 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from html.entities import html5
 
 from zserver.marc import lines, marc8
+from zserver.marc.charsets import Decode
 from zserver.marc.iso2709 import RawField
-from zserver.marc.record import BadRecord, Field, Record, whole_leader
+from zserver.marc.record import BadRecord, Record, whole_leader
 
 # Names for MARC-8's bytes, in runs from the byte given. A dash skips one.
 _RUNS = {
@@ -42,7 +43,7 @@ def split(chunks: Iterable[bytes], max_size: int) -> Iterator[tuple[int, bytes]]
     return lines.split(chunks, max_size, lambda _, line: line.startswith((b"=LDR", b"=000")))
 
 
-def read(data: bytes, decode: Callable[[bytes, Sequence[RawField]], list[Field]]) -> Record:
+def read(data: bytes, decode: Decode) -> Record:
     leader, fields = b"", list[RawField]()
     for line in data.split(b"\n"):
         if found := _LINE.fullmatch(line):

@@ -1,6 +1,7 @@
 """A MARC record, held as lightly as loading and presenting need."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 
@@ -15,6 +16,10 @@ _UNIMARC_CODED_DATA = re.compile(r"..\x1fa[\d ]{8}[a-z |]..")
 
 class BadRecord(Exception):
     """One record cannot be read or written. The message says why."""
+
+
+class CutShort(BadRecord):
+    """The file may have lost more than this record."""
 
 
 class Format(StrEnum):
@@ -37,6 +42,11 @@ class Record:
     def first(self, tag: str) -> str | None:
         return next((data for own, data in self.fields if own == tag), None)
 
+    def values(self, tag: str, codes: str) -> list[str]:
+        """Each of these subfields, in all fields with the tag."""
+        held = (subfield for own, data in self.fields if own == tag for subfield in subfields(data))
+        return [value for code, value in held if code and code in codes]
+
     def detect_format(self) -> Format:
         """Told from the fields, since no leader position says whose MARC a record is."""
         tags = {tag for tag, _ in self.fields}
@@ -57,3 +67,26 @@ def whole_leader(leader: str) -> str:
     if len(leader) > len(BLANK_LEADER):
         leader = leader.strip()
     return leader[: len(BLANK_LEADER)] + BLANK_LEADER[len(leader) :]
+
+
+def data_field(tag: str, indicators: str, parts: Iterable[tuple[str, str]]) -> Field:
+    """Empty subfields are left out."""
+    return tag, indicators + "".join([DELIMITER + code + value for code, value in parts if value])
+
+
+def is_yes(flag: str) -> bool:
+    """Whatever does not plainly say no. A flag that hides something must err that way."""
+    return flag.strip().casefold() not in (
+        "",
+        "0",
+        "0.0",
+        "-",
+        "n",
+        "no",
+        "f",
+        "false",
+        "non",
+        "nein",
+        "none",
+        "null",
+    )

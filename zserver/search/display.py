@@ -2,29 +2,36 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from zserver.marc.record import Record
 from zserver.search import terms, text
 from zserver.search.call_numbers import SHELF, CallNumber
 from zserver.search.fields import FieldView, Passage, occurrences
 from zserver.search.indexing import first_key_values
+from zserver.search.keys import Kind
 from zserver.search.mapping import FormatRules
+
+KeyValues = Iterable[tuple[Kind, int, str]]
 
 _WORD_BREAK = re.compile(r"[\s!-&(-/:-@\[-_{-~«»“”„،؛؟–—]+")
 _ISBD_ENDING = re.compile(r"(?:[\s/:;,=،؛\u200e\u200f\u202a-\u202e]|(?<=[^\W\d_]{3}|[\d)]{3})\.)+$")
 
 
-def forms(rules: FormatRules, record: Record, mask: int, letter: str, key: str) -> tuple[str, str]:
-    """The term unclipped, to be searched for, and its display form."""
-    for indexed, term, written in _all_forms(rules, record, mask, letter):
+def forms(
+    rules: FormatRules, record: Record, held: KeyValues, mask: int, letter: str, key: str
+) -> tuple[str, str]:
+    """The term unclipped, to be searched for, and its display form. `held` is from the inventory."""
+    for indexed, term, written in _all_forms(rules, record, held, mask, letter):
         if terms.clip(indexed) == key:
             return term, unicodedata.normalize("NFC", written)
     return key, key
 
 
-def _all_forms(rules: FormatRules, record: Record, mask: int, letter: str) -> Iterator[tuple[str, str, str]]:
-    keys = list(first_key_values(rules, record))
+def _all_forms(
+    rules: FormatRules, record: Record, held: KeyValues, mask: int, letter: str
+) -> Iterator[tuple[str, str, str]]:
+    keys = [*held, *first_key_values(rules, record)]
     for occurrence in occurrences(rules, record):
         tag_rules = rules.tags.get(occurrence[0])
         if not tag_rules or not tag_rules.mask & mask:

@@ -68,7 +68,8 @@ def pieces_of(tag: str, data: str) -> list[str]:
 
 
 def codes_of(pieces: Sequence[str]) -> str:
-    return "".join([piece[:1] or " " for piece in pieces[1:]])
+    """A capital for a code is a slip of the keyboard, which must not hide the subfield's words."""
+    return "".join([piece[:1] or " " for piece in pieces[1:]]).encode("ascii", "replace").lower().decode()
 
 
 def values(selector: Selector, pieces: Sequence[str], positions: Sequence[int], joined: bool) -> list[str]:

@@ -13,7 +13,7 @@ from pyroaring import BitMap
 
 from zserver.config import Limits
 from zserver.diagnostics import Condition, Diagnostic
-from zserver.search import display, planner, terms, text
+from zserver.search import display, inventory_terms, planner, terms, text
 from zserver.search.call_numbers import SHELF, CallNumber
 from zserver.search.keys import Kind
 from zserver.search.query import Completeness, Position, Relation, Structure, Term, Truncation
@@ -38,10 +38,9 @@ class Page:
 class _TermList:
     """One database's list of terms, without those that only unseen records have."""
 
-    def __init__(self, start: Term, source: Source, visible: BitMap | None) -> None:
+    def __init__(self, start: Term, source: Source) -> None:
         self._start = start
         self._source = source
-        self._visible = visible
         self._index = index = planner.index_of(start, source)
         self._kinds: dict[str, Kind | None] = {_letter(kind): kind for kind in index.kinds}
         if index.has_text:
@@ -71,12 +70,11 @@ class _TermList:
         origin = letter + self._origin(letter)
         low, high = (letter, origin) if backwards else (origin, letter + terms.LAST)
         for term in self._source.terms_between(self._index, low, high, backwards=backwards):
-            if self._visible is None or self._holders(term):
+            if not self._source.shape.is_narrowed or self._holders(term):
                 yield term[1:]
 
     def _holders(self, term: str) -> BitMap:
-        found = self._source.with_terms(self._index, [term])
-        return found if self._visible is None else found & self._visible
+        return self._source.with_terms(self._index, [term])
 
     def forms(self, key: str) -> tuple[str, str] | None:
         """The key as a term to search for and as it is written, read from a record that has it."""
@@ -84,14 +82,15 @@ class _TermList:
             if holders := self._holders(letter + key):
                 if kind and not kind.shown_as_written:
                     return key, key
-                for _, rules, record in self._source.records(holders[:1]):
-                    return display.forms(rules, record, self._index.mask, letter, key)
+                for stored, rules, record in self._source.records(holders[:1]):
+                    held = inventory_terms.shown_values(self._source.shape, stored.inventory)
+                    return display.forms(rules, record, held, self._index.mask, letter, key)
         return None
 
-    def count(self, term: str) -> int:
+    def find(self, term: str) -> BitMap:
         if self._start.truncation in (Truncation.REGEX, Truncation.REGEX_2):
             term = re.sub(r"([^\w\s])", r"\\\1", term)
-        return len(planner.find(replace(self._start, text=term), self._source, self._visible))
+        return planner.find(replace(self._start, text=term), self._source)
 
 
 def _letter(kind: Kind) -> str:
@@ -109,13 +108,11 @@ def check(count: int, position: int, step: int, limits: Limits) -> None:
         raise Diagnostic(Condition.SCAN_STEP_SIZE, step)
 
 
-def scan(
-    start: Term, sources: Sequence[tuple[Source, BitMap | None]], count: int, position: int, step: int
-) -> Page:
+def scan(start: Term, sources: Sequence[Source], count: int, position: int, step: int) -> Page:
     """`count` entries, `step` apart, with the starting point at `position`: 0 puts it just before them."""
     if start.relation not in (Relation.EQUAL, Relation.RELEVANCE):
         raise Diagnostic(Condition.RELATION, start.relation.value)
-    lists = [_TermList(start, source, visible) for source, visible in sources]
+    lists = [_TermList(start, source) for source in sources]
 
     def entries(backwards: bool) -> Iterator[Entry]:
         merged = heapq.merge(*(one.keys(backwards) for one in lists), reverse=backwards)
@@ -125,7 +122,7 @@ def scan(
             keys = (key for key in keys if key not in origins)
         for key in islice(keys, step if backwards or position == 0 else 0, None, step + 1):
             forms = next(filter(None, (one.forms(key) for one in lists)), None)
-            if forms and (hits := sum(one.count(forms[0]) for one in lists)):
+            if forms and (hits := len(BitMap.union(*(one.find(forms[0]) for one in lists)))):
                 yield Entry(*forms, hits)
 
     wanted_before = max(position - 1, 0)

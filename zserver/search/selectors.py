@@ -10,7 +10,7 @@ LEADER = "LDR"
 _SLICE = r"(?:/(?P<start>\d\d?)(?:-(?P<end>\d\d?))?)?"
 _TAG = re.compile(rf"(?P<tag>[0-9A-Z]{{3}}){_SLICE}")
 _TAG_RANGE = re.compile(r"(\d{3})-(\d{3})")
-_CODES = re.compile(rf"\$(?P<but>-?)(?P<codes>[0-9a-zA-Z]+){_SLICE}")
+_CODES = re.compile(rf"\$(?P<but>-?)(?P<codes>[0-9a-z]+){_SLICE}")
 _OPTION = re.compile(r"(i[12]|before|from|if|as|when|\$.)=(.+)")
 _WHEN = re.compile(r"(00\d)/(\d\d?):(.+)")
 

@@ -1,17 +1,18 @@
 """Putting records in order, by the keys that were worked out when they were loaded."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 from pyroaring import BitMap
 
 from zserver.diagnostics import Condition, Diagnostic
 from zserver.search.call_numbers import CALL_NUMBER
-from zserver.search.indexing import id_sort_key, text_sort_key
 from zserver.search.keys import YEAR
 from zserver.search.mapping_file import plain_name
 from zserver.search.query import SortKey
-from zserver.store import Reader
+from zserver.search.sort_keys import first_shelf_key, id_sort_key, text_sort_key
+from zserver.search.source import Source
 
 # Each stored key, and the Use attributes and names that ask for it.
 SORT_KEYS: dict[str, tuple[int | str, ...]] = {
@@ -35,15 +36,15 @@ _KEY_OF: dict[str, Callable[[str], str]] = {
 }
 
 
-def sort(reader: Reader, numbers: Sequence[int], keys: Sequence[SortKey]) -> list[int]:
+def sort(sources: Sequence[Source], numbers: Sequence[int], keys: Sequence[SortKey]) -> list[int]:
     """Records that tie keep the order that they came in."""
     names = [_name(key) for key in keys]
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise Diagnostic(Condition.DUPLICATE_SORT_KEYS, repeated[0])
-    rows = list(reader.sort_keys(BitMap(numbers), names))
+    rows = list(_rows(sources, BitMap(numbers), names))
     order = list(numbers)
     for column in range(len(keys), 0, -1):  # the least significant first
-        reader.budget.check()
+        sources[0].budget.check()
         key, name = keys[column - 1], names[column - 1]
         values = {row[0]: row[column] for row in rows if row[column] is not None}
         if key.if_missing is not None:
@@ -60,6 +61,18 @@ def sort(reader: Reader, numbers: Sequence[int], keys: Sequence[SortKey]) -> lis
             )
         order += missing
     return order
+
+
+def _rows(sources: Sequence[Source], numbers: BitMap, names: Sequence[str]) -> Iterator[Sequence[Any]]:
+    """A record's number and keys. A holding's call number beats the record's own."""
+    column = names.index("call_number") + 1 if "call_number" in names else None
+    for source in sources:
+        own, numbers = numbers & source.shape.numbers, numbers - source.shape.numbers
+        for row in source.sort_keys(own, [*names, "shelves"] if column else names):
+            if column and row[-1] and (key := first_shelf_key(row[-1], source.shape.shows)):
+                yield [*row[:column], key, *row[column + 1 :]]
+            else:
+                yield row
 
 
 def _name(key: SortKey) -> str:

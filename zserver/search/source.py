@@ -1,31 +1,44 @@
 """One database's index, as a search reads it."""
 
-from collections.abc import Collection, Iterator
-from typing import Literal
+from collections.abc import Callable, Collection, Iterator, Sequence
+from itertools import chain
+from typing import Any, Literal
 
 from pyroaring import BitMap
 
 from zserver.marc import iso2709
 from zserver.marc.record import Record
 from zserver.search.mapping import FormatRules, Index, mapping_from
-from zserver.search.terms import LAST
+from zserver.search.terms import LAST, MARK
 from zserver.store import BLOCK_SIZE, Database, Layout, Reader, StoredRecord
+from zserver.store.reader import chunked
 
 _FIRST_PAGE, _LAST_PAGE = 32, 20_000
 
 
 class Shape:
-    """What is known of a database until its revision changes. Requests share it."""
+    """What some clients may see of a database, until its revision changes. Requests share it."""
 
-    def __init__(self, database: Database, layout: Layout) -> None:
+    def __init__(self, database: Database, layout: Layout, shows: Callable[[str], bool]) -> None:
+        """`shows` says whether the holdings and items at a place may be seen."""
         self.database = database
         self.layout = layout
+        self.shows = shows
         self.mapping = mapping_from(layout.mapping)
-        self.numbers = BitMap()
+        self.numbers = BitMap()  # all that a record that is seen may have
+        self.is_narrowed = False
         for block in layout.blocks:
             self.numbers.add_range(block * BLOCK_SIZE, (block + 1) * BLOCK_SIZE)
-        self._masks = {field: self.mapping.mask(names) for field, names in layout.field_classes.items()}
+        self._masks = {
+            field: self.mapping.mask(names)
+            for field, (names, place) in layout.field_classes.items()
+            if not place or shows(place)
+        }
         self._fields: dict[int, tuple[int, ...]] = {}
+
+    def narrow(self, numbers: BitMap) -> None:
+        self.is_narrowed = numbers != self.numbers or self.is_narrowed
+        self.numbers = numbers
 
     def fields(self, index: Index) -> tuple[int, ...]:
         if index.mask not in self._fields:
@@ -34,9 +47,16 @@ class Shape:
             )
         return self._fields[index.mask]
 
+    def marked(self, reader: Reader, mark: str) -> BitMap:
+        fields = tuple(field for field, mask in self._masks.items() if not mask)
+        return reader.with_terms(self.layout.blocks, fields, [MARK + mark])
+
 
 class Source:
-    """A shape, seen through one request's reader. A span of terms leaves out its `high`."""
+    """A shape, seen through one request's reader. No record that it finds is hidden.
+
+    A span of terms leaves out its `high`.
+    """
 
     def __init__(self, shape: Shape, reader: Reader) -> None:
         self.shape = shape
@@ -46,10 +66,13 @@ class Source:
         self._blocks = shape.layout.blocks
 
     def with_terms(self, index: Index, terms: Collection[str]) -> BitMap:
-        return self._reader.with_terms(self._blocks, self.shape.fields(index), terms)
+        return self._seen(self._reader.with_terms(self._blocks, self.shape.fields(index), terms))
 
     def with_terms_between(self, index: Index, low: str, high: str) -> BitMap:
-        return self._reader.with_terms_between(self._blocks, self.shape.fields(index), low, high)
+        return self._seen(self._reader.with_terms_between(self._blocks, self.shape.fields(index), low, high))
+
+    def _seen(self, found: BitMap) -> BitMap:
+        return found & self.shape.numbers if self.shape.is_narrowed else found
 
     def terms_between(self, index: Index, low: str, high: str, *, backwards: bool = False) -> Iterator[str]:
         fields, count = self.shape.fields(index), _FIRST_PAGE
@@ -69,6 +92,9 @@ class Source:
 
     def records(self, numbers: BitMap) -> Iterator[tuple[StoredRecord, FormatRules, Record]]:
         self.budget.spend_records(len(numbers))
-        for stored in self._reader.records(numbers):
+        for stored in chain.from_iterable(map(self._reader.records, chunked(numbers))):
             self.budget.check()
             yield stored, self.mapping.formats[stored.format], iso2709.read(stored.marc)
+
+    def sort_keys(self, numbers: BitMap, names: Sequence[str]) -> Iterator[Sequence[Any]]:
+        return self._reader.sort_keys(numbers, names)

@@ -10,6 +10,8 @@ PAIR = "p"  # two adjacent words
 HEADING = "h"  # a whole field, as Scan lists it
 VARIANT = "v"  # another form of a whole field: with its article, without its dates
 PRESENCE = "*"  # has no text: the record has the field
+MARK = "!"  # no search finds these: visibility goes by them
+SUPPRESSED, HELD, ELECTRONIC = "s", "h", "e"
 
 MAX_TEXT = 200
 CLIPPED = "\x01"

@@ -1,8 +1,18 @@
 """Tables and every SQL statement, in one code path for SQLite and PostgreSQL."""
 
 from zserver.store.reader import Reader
-from zserver.store.rows import BLOCK_SIZE, Database, Layout, StoredRecord
+from zserver.store.rows import BLOCK_SIZE, Database, FieldClass, Layout, StoredRecord
 from zserver.store.store import Store, StoreError
 from zserver.store.writer import Writer
 
-__all__ = ["BLOCK_SIZE", "Database", "Layout", "Reader", "Store", "StoreError", "StoredRecord", "Writer"]
+__all__ = [
+    "BLOCK_SIZE",
+    "Database",
+    "FieldClass",
+    "Layout",
+    "Reader",
+    "Store",
+    "StoreError",
+    "StoredRecord",
+    "Writer",
+]

@@ -9,7 +9,12 @@ BLOCK_SIZE = 32_768
 class Database(NamedTuple):
     id: int
     name: str
-    revision: int  # grows whenever the layout changes, so that readers know when theirs is stale
+    revision: int  # grows when its layout changes, or what may be seen of it, so that readers know
+
+
+class FieldClass(NamedTuple):
+    indexes: frozenset[str]  # those that it feeds
+    place: str  # for terms of holdings and items: where they stand
 
 
 class Layout(NamedTuple):
@@ -17,7 +22,7 @@ class Layout(NamedTuple):
 
     mapping: str  # as JSON
     blocks: tuple[int, ...]
-    field_classes: dict[int, frozenset[str]]  # the indexes that each class feeds
+    field_classes: dict[int, FieldClass]
 
 
 class StoredRecord(NamedTuple):
@@ -25,3 +30,4 @@ class StoredRecord(NamedTuple):
     id: str
     format: str
     marc: bytes  # ISO 2709 in UTF-8
+    inventory: str | None = None  # as JSON

@@ -36,6 +36,7 @@ field_classes = Table(
     Column("database_id", ForeignKey("databases.id"), primary_key=True),
     Column("field", Integer, primary_key=True),
     Column("indexes", Text, nullable=False),
+    Column("place", Text, nullable=False),
 )
 
 # The big tables go without foreign keys: PostgreSQL would check them row by row in a load.
@@ -46,6 +47,7 @@ records = Table(
     Column("id", _Key, nullable=False),
     Column("format", Text, nullable=False),
     Column("marc", LargeBinary, nullable=False),
+    Column("inventory", Text),
     Column("database_id", Integer, nullable=False),
     Column("source", LargeBinary),
     Index("records_by_id", "database_id", "id", unique=True),
@@ -60,6 +62,34 @@ sort_keys = Table(
     Column("year", Text),
     Column("call_number", Text),
     Column("id", Text),
+    Column("shelves", Text),
+)
+
+# By what an item, a holdings record or a network's record is known, the record whose inventory has it.
+inventory_keys = Table(
+    "inventory_keys",
+    metadata,
+    Column("database_id", Integer, primary_key=True),
+    Column("key", _Key, primary_key=True),
+    Column("number", Integer, primary_key=True),
+    sqlite_with_rowid=False,
+)
+
+# Those made by command. They go by id, so that they outlast the record.
+suppressions = Table(
+    "suppressions",
+    metadata,
+    Column("database_id", Integer, primary_key=True),
+    Column("id", _Key, primary_key=True),
+)
+
+# How far `zserver sync` has read each statement.
+sync_marks = Table(
+    "sync_marks",
+    metadata,
+    Column("database_id", Integer, primary_key=True),
+    Column("source", _Key, primary_key=True),
+    Column("mark", Text, nullable=False),
 )
 
 postings = Table(

@@ -6,16 +6,27 @@ from sqlalchemy import Connection, Table, bindparam, delete, func, insert, selec
 
 from zserver.store import bitmaps
 from zserver.store.engines import Engine, Row
-from zserver.store.reader import RECORDS, chunked, read_databases, read_layout
-from zserver.store.rows import BLOCK_SIZE, Database, Layout, StoredRecord
+from zserver.store.lists import one_of
+from zserver.store.reader import (
+    RECORDS_BY_ID,
+    RECORDS_BY_NUMBER,
+    chunked,
+    read_all_records,
+    read_databases,
+    read_layout,
+)
+from zserver.store.rows import BLOCK_SIZE, Database, FieldClass, Layout, StoredRecord
 from zserver.store.tables import (
     blocks,
     databases,
     field_classes,
+    inventory_keys,
     mappings,
     postings,
     records,
     sort_keys,
+    suppressions,
+    sync_marks,
     vocabulary,
 )
 
@@ -39,6 +50,11 @@ class Writer:
     @property
     def wrote_much(self) -> bool:
         return self._rows_added > _MANY_ROWS
+
+    def undo(self) -> None:
+        """Forget all since the last commit."""
+        self._connection.rollback()
+        self._connection.exec_driver_sql(self._engine.begin_writing)
 
     def commit(self) -> None:
         self._connection.commit()
@@ -77,41 +93,94 @@ class Writer:
         free = select(func.coalesce(func.max(blocks.c.block) + 1, 0))
         block: int = self._connection.execute(free).scalar_one()
         self._connection.execute(insert(blocks).values(block=block, database_id=database))
-        self._revise(database)
+        self.revise(database)
         return block
 
-    def add_field_class(self, database: int, field: int, indexes: Iterable[str]) -> None:
-        self._insert(field_classes, [(database, field, " ".join(sorted(indexes)))])
-        self._revise(database)
+    def add_field_class(self, database: int, field: int, feeds: FieldClass) -> None:
+        self._insert(field_classes, [(database, field, " ".join(sorted(feeds.indexes)), feeds.place)])
+        self.revise(database)
 
-    def _revise(self, database: int) -> None:
+    def revise(self, database: int) -> None:
         revised = update(databases).values(revision=databases.c.revision + 1)
         self._connection.execute(revised.where(databases.c.id == database))
 
     # Records
 
-    def records_by_id(self, database: int, ids: Iterable[str]) -> dict[str, StoredRecord]:
-        own = RECORDS.where(records.c.database_id == database, records.c.id.in_(bindparam("ids")))
-        rows = (row for chunk in chunked(ids) for row in self._connection.execute(own, {"ids": chunk}).all())
-        return {row.id: StoredRecord(*row) for row in rows}
+    def records_by_id(self, database: int, ids: Iterable[str]) -> list[StoredRecord]:
+        return [
+            StoredRecord(*row)
+            for row in self._connection.execute(RECORDS_BY_ID, {"database": database, "ids": ids})
+        ]
+
+    def records(self, numbers: Iterable[int]) -> list[StoredRecord]:
+        return [
+            StoredRecord(*row) for row in self._connection.execute(RECORDS_BY_NUMBER, {"numbers": numbers})
+        ]
 
     def count(self, database: int) -> int:
         return self._connection.execute(
             select(func.count()).where(records.c.database_id == database)
         ).scalar_one()
 
-    def records_between(self, low: int, high: int) -> list[StoredRecord]:
-        rows = self._connection.execute(RECORDS.where(records.c.number >= low, records.c.number < high))
-        return [StoredRecord(*row) for row in rows]
+    def all_records(self, database: int) -> Iterator[list[StoredRecord]]:
+        return read_all_records(self._connection, database)
 
     def add_records(self, database: int, new: Iterable[tuple[StoredRecord, bytes | None]]) -> None:
         """Each with its source bytes, if they differ."""
         self._insert(records, [(*record, database, source) for record, source in new])
 
-    def remove_records(self, numbers: Iterable[int]) -> None:
-        for chunk in chunked(numbers):
-            for table in (records, sort_keys):
-                self._connection.execute(delete(table).where(table.c.number.in_(chunk)))
+    def remove_records(self, numbers: Collection[int]) -> None:
+        if numbers:
+            self._connection.execute(
+                delete(records).where(one_of(records.c.number, "numbers")), {"numbers": numbers}
+            )
+
+    # Inventory
+
+    def change_inventories(self, changed: Sequence[StoredRecord]) -> None:
+        if changed:
+            rows = [{"which": record.number, "inventory": record.inventory} for record in changed]
+            self._connection.execute(update(records).where(records.c.number == bindparam("which")), rows)
+
+    def holders(self, database: int, keys: Collection[str]) -> dict[str, int]:
+        """By inventory key, the number of the record that has it."""
+        held = select(inventory_keys.c.key, inventory_keys.c.number).where(
+            inventory_keys.c.database_id == database, one_of(inventory_keys.c.key, "keys")
+        )
+        return dict(self._connection.execute(held, {"keys": keys}).tuples().all()) if keys else {}
+
+    def change_keys(self, database: int, old: set[tuple[str, int]], new: set[tuple[str, int]]) -> None:
+        """Each a key and a record's number."""
+        if gone := [{"old": key, "of": number} for key, number in old - new]:
+            columns = inventory_keys.c
+            row = (
+                columns.database_id == database,
+                columns.key == bindparam("old"),
+                columns.number == bindparam("of"),
+            )
+            self._connection.execute(delete(inventory_keys).where(*row), gone)
+        self._insert(inventory_keys, [(database, *key) for key in sorted(new - old)])
+
+    def suppressions(self, database: int) -> set[str]:
+        return set(
+            self._connection.scalars(select(suppressions.c.id).where(suppressions.c.database_id == database))
+        )
+
+    def change_suppressions(self, database: int, old: set[str], new: set[str]) -> None:
+        if old - new:
+            lifted = delete(suppressions).where(
+                suppressions.c.database_id == database, one_of(suppressions.c.id, "ids")
+            )
+            self._connection.execute(lifted, {"ids": old - new})
+        self._insert(suppressions, [(database, record_id) for record_id in new - old])
+
+    def sync_marks(self, database: int) -> dict[str, str]:
+        marks = select(sync_marks.c.source, sync_marks.c.mark).where(sync_marks.c.database_id == database)
+        return dict(self._connection.execute(marks).tuples().all())
+
+    def set_sync_marks(self, database: int, marks: dict[str, str]) -> None:
+        self._connection.execute(delete(sync_marks).where(sync_marks.c.database_id == database))
+        self._insert(sync_marks, [(database, *mark) for mark in marks.items()])
 
     # The index
 
@@ -121,20 +190,24 @@ class Writer:
             numbers = sort_keys.c.number.between(block * BLOCK_SIZE, (block + 1) * BLOCK_SIZE - 1)
             self._connection.execute(delete(sort_keys).where(numbers))
             self._connection.execute(delete(postings).where(postings.c.block == block))
-        for table in (field_classes, vocabulary, mappings):
+        for table in (field_classes, vocabulary, inventory_keys, mappings):
             self._connection.execute(delete(table).where(table.c.database_id == database))
         self._connection.execute(insert(mappings).values(database_id=database, mapping=mapping))
-        self._revise(database)
+        self.revise(database)
 
-    def add_sort_keys(self, rows: Sequence[Row]) -> None:
+    def replace_sort_keys(self, old: Collection[int], rows: Sequence[Row]) -> None:
+        if old:
+            self._connection.execute(
+                delete(sort_keys).where(one_of(sort_keys.c.number, "numbers")), {"numbers": old}
+            )
         self._insert(sort_keys, rows)
 
     def unknown_words(self, database: int, words: Collection[str]) -> list[str]:
         known = select(vocabulary.c.word).where(
-            vocabulary.c.database_id == database, vocabulary.c.word.in_(bindparam("words"))
+            vocabulary.c.database_id == database, one_of(vocabulary.c.word, "words")
         )
         unknown = set(words)
-        for chunk in chunked(words):
+        for chunk in chunked(sorted(words), 20_000):
             unknown.difference_update(self._connection.scalars(known, {"words": chunk}).all())
         return sorted(unknown)
 
@@ -151,16 +224,19 @@ class Writer:
                 (block, term, field, encode(put)) for term, field, _, put in changes if put
             )
         else:
-            rows = (row for chunk in chunked(changes) for row in self._merge(block, chunk))
+            rows = (row for chunk in chunked(changes, 5000) for row in self._merge(block, chunk))
         for new in chunked(rows, 20_000):
             self._insert(postings, new)
 
     def _merge(self, block: int, changes: Sequence[PostingChange]) -> Iterator[Row]:
         """Alter the rows that exist, and yield those that must be added."""
         held = select(postings.c.term, postings.c.field, postings.c.bitmap).where(
-            postings.c.block == block, postings.c.term.in_({change[0] for change in changes})
+            postings.c.block == block, one_of(postings.c.term, "terms")
         )
-        stored = {(term, field): bitmap for term, field, bitmap in self._connection.execute(held).all()}
+        sought = {"terms": {change[0] for change in changes}}
+        stored = {
+            (term, field): bitmap for term, field, bitmap in self._connection.execute(held, sought).all()
+        }
         altered, emptied = [], []
         for term, field, take, put in changes:
             if (old := stored.get((term, field))) is None:

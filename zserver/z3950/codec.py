@@ -25,6 +25,12 @@ class _Integer(ber.Integer):  # type: ignore[misc]
         return int.from_bytes(data[offset : offset + length], signed=True), offset + length
 
 
+class _Boolean(ber.Boolean):  # type: ignore[misc]
+    def encode_content(self, data: bool, values: object = None) -> bytes:
+        """BER allows any true byte, but YAZ hands it on as it is, and its users compare it with 1."""
+        return bytes([data])
+
+
 class _Oid(ber.ObjectIdentifier):  # type: ignore[misc]
     def encode_content(self, data: str, values: object = None) -> bytes:
         return _encode_oid(data)
@@ -49,7 +55,7 @@ class _Compiler(ber.Compiler):  # type: ignore[misc]
     """Numbers get a bound. A megabyte of one would take minutes to read, and Python would not print it."""
 
     def compile_implicit_type(self, name: str, descriptor: Fields, module: str) -> Any:
-        own = {"INTEGER": _Integer, "OBJECT IDENTIFIER": _Oid}.get(descriptor["type"])
+        own = {"BOOLEAN": _Boolean, "INTEGER": _Integer, "OBJECT IDENTIFIER": _Oid}.get(descriptor["type"])
         return own(name) if own else super().compile_implicit_type(name, descriptor, module)
 
 

@@ -59,9 +59,13 @@ def _element_set(operation: Operation, spec: Fields) -> str:
 
 def _wishes(operation: Operation, syntax: Syntax | None, usual: str, by_database: dict[str, str]) -> Wishes:
     state = operation.state
-    partner = state.desk.settings.partners.get(state.client.partner or "")
+    settings = state.desk.settings
+    partner = settings.partners.get(state.client.partner or "")
     charset = operation.agreement.record_charset or (partner.charset if partner else None)
     return Wishes(
-        Wish(syntax, usual, charset),
-        {database.casefold(): Wish(syntax, name, charset) for database, name in by_database.items()},
+        Wish(settings.records, syntax, usual, charset),
+        {
+            database.casefold(): Wish(settings.records, syntax, name, charset)
+            for database, name in by_database.items()
+        },
     )

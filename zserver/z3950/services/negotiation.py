@@ -8,7 +8,8 @@ from zserver.z3950 import codec, oids
 from zserver.z3950.codec import Choice, Fields
 
 _NAMES: dict[bytes, Charset] = {
-    **dict.fromkeys([b"utf8"], "utf-8"),
+    b"utf8": "utf-8",
+    b"iso5426": "iso-5426",
     **dict.fromkeys([b"marc8", b"marc8s", b"ansel"], "marc-8"),
     **dict.fromkeys([b"latin1", b"iso88591", b"88591"], "latin-1"),
 }

@@ -5,6 +5,8 @@ from itertools import chain, islice
 
 from zserver.catalogue import Hit, ResultSet, Visit
 from zserver.diagnostics import Condition, Diagnostic
+from zserver.records import Syntax
+from zserver.z3950 import codec
 from zserver.z3950.agreement import Option
 from zserver.z3950.codec import Fields
 from zserver.z3950.operation import Operation
@@ -65,7 +67,7 @@ async def retrieve(
     operation: Operation, found: ResultSet, ranges: Sequence[Range], wishes: Wishes, room: Room
 ) -> Fields:
     """A range that runs past the end of the set is cut there: many clients ask for a page regardless."""
-    operation.entry.databases = [scope.name for scope in found.scopes]
+    operation.entry.databases = found.databases
     spans = [range(start, min(start + count, len(found) + 1)) for start, count in ranges]
     could_fit = min(room.message * room.segments, room.total) // _SMALLEST_RECORD + 1
     positions = list(islice(chain(*spans), min(max(could_fit, 1), operation.limits.records_per_request)))
@@ -111,11 +113,13 @@ def _retrieved(
     """One by one, so that none is rendered that will not be sent."""
     for hit in hits:
         visit.budget.check()
-        database = operation.agreement.write(hit.scope.name)
+        database = operation.agreement.write(hit.database)
         try:
-            syntax, content = visit.render(
-                hit, wishes.by_database.get(hit.scope.name.casefold(), wishes.usual)
-            )
-            yield Retrieved(database, syntax.value, "octets", content)
+            syntax, content = hit.render(wishes.by_database.get(hit.database.casefold(), wishes.usual))
+            if isinstance(content, bytes) and syntax != Syntax.SUTRS:
+                yield Retrieved(database, syntax.value, "octets", content)
+            else:
+                structured = codec.encode("Text" if syntax == Syntax.SUTRS else "OpacRecord", content)
+                yield Retrieved(database, syntax.value, "structured", structured)
         except Diagnostic as surrogate:
             yield Retrieved(database, refusal=surrogate)

@@ -1,0 +1,74 @@
+"""Fetching records with all that is shown beside them, in a few statements however many there are."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from zserver import records
+from zserver.catalogue.client import Client
+from zserver.catalogue.views import View, Views
+from zserver.diagnostics import Condition, Diagnostic
+from zserver.marc.inventory import NETWORK_ID, Inventory
+from zserver.records import Holder, Shown, Wish
+from zserver.store import Reader, StoredRecord
+
+
+@dataclass(slots=True)
+class Hit:
+    database: str  # as the client spelt it
+    view: View
+    stored: StoredRecord | None  # None once it is deleted or hidden
+    members: Sequence[tuple[View, str]] = ()  # each with its inventory
+    managed: str | None = None  # the inventory of the network's record
+
+    def render(self, wish: Wish) -> records.Rendered:
+        return records.render(self.shown(), wish)
+
+    def shown(self) -> Shown:
+        view, stored = self.view, self.stored
+        if not stored:
+            raise Diagnostic(Condition.RECORD_DELETED, "the record has left the catalogue since the search")
+        shown = Shown(stored.id, stored.format, stored.marc, view.name, view.settings)
+        if stored.inventory and view.member:
+            shown.managed, shown.network_id = Inventory.parse(stored.inventory).resources, stored.id
+        elif stored.inventory:
+            held = Inventory.parse(stored.inventory)
+            shown.holders = [Holder("", view.settings, view.shelves(held))]
+            shown.resources, shown.representations = held.resources, held.representations
+            shown.network_id, shown.community_id = held.network_id, held.community_id
+        if self.managed:
+            shown.managed = Inventory.parse(self.managed).resources
+        for member, inventory in self.members:
+            shelves = member.shelves(Inventory.parse(inventory))
+            shown.holders = [*shown.holders, Holder(member.name, member.settings, shelves)]
+        return shown
+
+
+def fetch(
+    reader: Reader, views: Views, client: Client, named: dict[View, str], numbers: Sequence[int]
+) -> list[Hit]:
+    first = next(iter(named))
+    found: dict[int, Hit] = {}
+    by_view: dict[View, list[tuple[StoredRecord, Hit]]] = defaultdict(list)
+    for stored in reader.records(numbers):
+        for view, name in named.items():
+            if view.has(stored):
+                found[stored.number] = hit = Hit(name, view, stored)
+                by_view[view].append((stored, hit))
+                break
+    for view, hits in by_view.items():
+        if members := {one.shape.database.id: one for one in views.members_of(view, client, reader)}:
+            linked = {NETWORK_ID + stored.id: hit for stored, hit in hits}
+            for key, database, inventory in reader.inventories_with(members, linked):
+                linked[key].members = [*linked[key].members, (members[database], inventory)]
+        if not view.member and (network := views.network_of(view, reader)):
+            _add_managed(reader, views.view(reader, network), hits)
+    return [found.get(number) or Hit(named[first], first, None) for number in numbers]
+
+
+def _add_managed(reader: Reader, network: View, hits: Sequence[tuple[StoredRecord, Hit]]) -> None:
+    links = [(Inventory.parse(stored.inventory).network_id, hit) for stored, hit in hits]
+    twins = reader.records_by_id(network.shape.database.id, {network_id for network_id, _ in links})
+    inventories = {twin.id: twin.inventory for twin in twins if network.has(twin)}
+    for network_id, hit in links:
+        hit.managed = inventories.get(network_id)

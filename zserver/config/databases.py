@@ -1,0 +1,116 @@
+"""The settings of one database."""
+
+import re
+from functools import cache, cached_property
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from zserver.config.files import BUNDLED, read_toml
+from zserver.config.types import Charset, Section, StatusName, Tags
+
+Enrichment = Literal[
+    "holdings", "electronic", "representations", "identifiers", "members", "network-electronic"
+]
+Codes = Annotated[str, Field(pattern="^[0-9a-z]*$")]
+
+# 942$n, 998$e=n, or 008/05=d
+RULE = re.compile(r"(?P<tag>\w{3}) ?(?:\$(?P<code>\w)|/(?P<at>[0-9]{1,2}))(?: ?= ?(?P<value>.+))?")
+
+
+class ItemLayout(Section):
+    """The field that holds an item, and the subfield of each column of an items table."""
+
+    tag: Tags
+    barcode: Codes = ""
+    item_id: Codes = ""
+    library: Codes = ""
+    location: Codes = ""
+    call_number: Codes = ""
+    copy_: Codes = Field(default="", alias="copy")
+    status: Codes = ""
+    due_date: Codes = ""
+    policy: Codes = ""
+    enumeration: Codes = ""
+    chronology: Codes = ""
+    description: Codes = ""
+    temporary_library: Codes = ""
+    temporary_location: Codes = ""
+    public_note: Codes = ""
+    suppressed: Codes = ""
+    flags: dict[Codes, str] = Field(default_factory=dict)  # the status that a subfield means if it is not 0
+
+    @cached_property
+    def columns(self) -> dict[str, str]:
+        return {
+            name: codes
+            for name, codes in self.model_dump(by_alias=True, exclude={"tag", "flags"}).items()
+            if codes
+        }
+
+
+class NamedLayout(ItemLayout):
+    name: str
+
+
+@cache
+def named_layouts() -> dict[str, NamedLayout]:
+    tables = read_toml(BUNDLED / "config" / "item_layouts.toml")
+    return {name: NamedLayout(name=name, **table) for name, table in tables.items()}
+
+
+def _layout(given: Any) -> Any:
+    if isinstance(given, str) and given not in named_layouts():
+        raise ValueError(f"should be a table of subfields, or one of {', '.join(named_layouts())}")
+    return named_layouts()[given] if isinstance(given, str) else given
+
+
+def _rule(rule: str) -> str:
+    if not RULE.fullmatch(rule):
+        raise ValueError(f"{rule!r} should look like 942$n or 998$e=n")
+    return rule
+
+
+def _listed(given: Any) -> Any:
+    return [given] if isinstance(given, str) else given
+
+
+Layout = Annotated[ItemLayout | None, BeforeValidator(_layout)]
+Names = Annotated[tuple[str, ...], BeforeValidator(_listed)]
+
+
+class DatabaseSettings(Section):
+    aliases: Names = ()
+    charset: Charset = "utf-8"
+    access: Literal["public", "partners"] = "public"
+    enrich: tuple[Enrichment, ...] = ("holdings", "electronic", "representations", "identifiers")
+    item_layout: Layout = None
+    item_fields: Layout = None
+    suppress_when: Annotated[
+        tuple[Annotated[str, AfterValidator(_rule)], ...] | None, BeforeValidator(_listed)
+    ] = None
+    hidden_locations: Names = ()
+    campuses: dict[str, Names] = Field(default_factory=dict)
+    names: dict[str, str] = Field(default_factory=dict)
+    statuses: dict[str, StatusName] = Field(default_factory=dict)
+    institution: str = ""
+    network: str = ""
+    network_code: str = ""
+    network_prefix: str = "EXLNZ"
+    community_prefix: str = "EXLCZ"
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.item_fields and not self.item_fields.status:
+            raise ValueError("item_fields needs a status subfield")
+        return self
+
+    @property
+    def layout_name(self) -> str:
+        return self.item_layout.name if isinstance(self.item_layout, NamedLayout) else ""
+
+    @property
+    def suppression_rules(self) -> tuple[str, ...]:
+        if self.suppress_when is None and self.layout_name.startswith("koha"):
+            return ("942$n",)
+        return self.suppress_when or ()

@@ -1,0 +1,37 @@
+"""What the tables of settings are made of."""
+
+import re
+from functools import lru_cache
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BaseModel, ConfigDict
+
+Charset = Literal["utf-8", "marc-8", "latin-1", "iso-5426"]
+StatusName = Literal["available", "on_loan", "on_hold", "in_transit", "missing", "on_order", "reference"]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+@lru_cache
+def tag_set(tags: str) -> frozenset[str]:
+    """From a list like `001-010 245 AVE`."""
+    found = set()
+    for part in tags.replace(",", " ").split():
+        if span := re.fullmatch(r"([0-9]{3})-([0-9]{3})", part):
+            found |= {f"{tag:03}" for tag in range(int(span[1]), int(span[2]) + 1)}
+        elif re.fullmatch("[0-9A-Za-z]{3}", part):
+            found.add(part)
+        else:
+            raise ValueError(f"{part!r} is neither a tag nor a range such as 600-651")
+    return frozenset(found)
+
+
+def _checked_tags(tags: str) -> str:
+    if not tag_set(tags):
+        raise ValueError("should name a tag")
+    return tags
+
+
+Tags = Annotated[str, AfterValidator(_checked_tags)]

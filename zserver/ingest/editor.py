@@ -1,0 +1,269 @@
+"""Applying batches of edits to a database's records. The index follows from the changes that come out."""
+
+import pickle
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+from pyroaring import BitMap
+
+from zserver.config import DatabaseSettings
+from zserver.ingest.drafts import Draft
+from zserver.ingest.edits import Deletion, Edit, NewHoldings, NewRecord, Rejected, Row
+from zserver.ingest.inventory_edits import LISTS, InventoryEdits, Seen
+from zserver.ingest.raw import Kind, Raw
+from zserver.ingest.report import Observer, Tally
+from zserver.marc import statuses
+from zserver.marc.inventory import HOLDINGS_ID, Inventory, Item
+from zserver.store import StoredRecord, Writer
+
+Batch = Sequence[tuple[Raw, Edit]]
+
+
+class Changes(NamedTuple):
+    old: list[StoredRecord]
+    new: list[StoredRecord]
+
+
+class Editor:
+    def __init__(
+        self, writer: Writer, database: int, settings: DatabaseSettings, tally: Tally, observer: Observer
+    ) -> None:
+        self.seen = Seen()
+        self.notes_items = False  # in `seen`
+        self.loaded = BitMap()  # records that this load has brought
+        self.spared = BitMap()  # records for which it brought something that was set aside
+        self._writer = writer
+        self._database = database
+        self._settings = settings
+        self._tally = tally
+        self._observer = observer
+        self._suppressed = writer.suppressions(database)
+        self._file, self._in_file = "", BitMap()
+        self._previous = ("", "")  # the last record's file and id
+        # Holdings and rows whose record has not come yet.
+        self._waiting = tempfile.SpooledTemporaryFile(1 << 20)  # noqa: SIM115
+        self._is_last_chance = False
+
+    def apply(self, batch: Batch) -> Changes:
+        batch = [(raw, self._linked(raw, edit)) for raw, edit in batch]
+        drafts, holders = self._read(edit for _, edit in batch)
+        inventory = InventoryEdits(holders, self.seen, self._note_item)
+        suppressed, waiting = set(self._suppressed), []
+        for raw, edit in batch:
+            if isinstance(edit, NewRecord):
+                self._record(
+                    drafts.get(edit.id) or drafts.setdefault(edit.id, Draft(edit.id, None)),
+                    raw,
+                    edit,
+                    inventory,
+                )
+                continue
+            draft = next((one for name in self._names(edit) if (one := drafts.get(name)) and one.marc), None)
+            if isinstance(edit, Rejected):
+                self.spared.update([draft.old.number] if draft and draft.old else [])
+                self._set_aside(raw, edit.reason)
+            elif isinstance(edit, Deletion):
+                self._delete(draft, raw, edit.id)
+            elif draft or edit.is_deletion:
+                self._attach(draft, edit, inventory, holders)
+            elif self._is_last_chance:
+                self._set_aside(raw, _no_record(edit))
+            else:
+                waiting.append((raw, edit))
+        if waiting:
+            pickle.dump(waiting, self._waiting)
+        self._writer.change_suppressions(self._database, suppressed, self._suppressed)
+        if batch and batch[-1][0].file != self._file:
+            self._file, self._in_file = batch[-1][0].file, BitMap()
+        return self.write(drafts.values())
+
+    def leftovers(self) -> Iterator[Batch]:
+        """To be applied after all else."""
+        self._is_last_chance = True
+        with self._waiting as file:
+            end = file.tell()
+            file.seek(0)
+            while file.tell() < end:
+                yield pickle.load(file)
+
+    def _linked(self, raw: Raw, edit: Edit) -> Edit:
+        """A holdings record with no 004 belongs to the record before it, even if that one was set aside."""
+        if isinstance(edit, NewRecord | Deletion | Rejected):
+            self._previous = (raw.file, edit.id or f"before {raw.position}")
+        elif (
+            isinstance(edit, NewHoldings)
+            and not edit.id
+            and not self._is_last_chance
+            and self._previous[0] == raw.file
+        ):
+            return edit._replace(id=self._previous[1], own_ids=edit.own_ids[-1:])
+        elif (
+            isinstance(edit, NewHoldings)
+            and len(edit.own_ids) == 1
+            and (raw.file, edit.own_ids[0]) == self._previous
+        ):
+            return edit._replace(own_ids=edit.own_ids * 2)  # if its 004 leads nowhere, its 001 does
+        return edit
+
+    def _names(self, edit: Edit) -> list[str]:
+        """The ids that its record may have. Symphony's holdings give it in the first of two 001s."""
+        may_guess = isinstance(edit, NewHoldings) and (self._is_last_chance or not edit.id)
+        return [edit.id, *edit.own_ids[:-1]] if isinstance(edit, NewHoldings) and may_guess else [edit.id]
+
+    def _read(self, edits: Iterable[Edit]) -> tuple[dict[str, Draft], dict[str, Draft]]:
+        """The records that the edits touch, by id, and those that hold what they name, by inventory key."""
+        ids, keys = set[str](), set[str]()
+        for edit in edits:
+            ids.update(self._names(edit))
+            if isinstance(edit, NewRecord | NewHoldings):
+                keys.update(key for item in edit.items for key in item.keys)
+            if isinstance(edit, NewHoldings):
+                keys.update(HOLDINGS_ID + own for own in edit.own_ids[-1:])
+            elif isinstance(edit, Row) and edit.kind == Kind.ITEMS:
+                keys.update(Item(**edit.values).keys)
+        numbers = self._writer.holders(self._database, keys)
+        stored = {one.number: one for one in self._writer.records_by_id(self._database, ids)}
+        if others := set(numbers.values()) - stored.keys():
+            stored |= {one.number: one for one in self._writer.records(others)}
+        drafts = {one.id: Draft(one.id, one) for one in stored.values()}
+        for number in self._in_file & BitMap(stored):
+            drafts[stored[number].id].file = self._file
+        return drafts, {key: drafts[stored[number].id] for key, number in numbers.items()}
+
+    def _record(self, draft: Draft, raw: Raw, edit: NewRecord, inventory: InventoryEdits) -> None:
+        marc, before = edit.marc or raw.data, (draft.marc, draft.stored_inventory())
+        is_repeat = draft.file == raw.file
+        joined = draft.joined_with(marc, bool(edit.items or edit.holdings)) if is_repeat else None
+        if is_repeat and not joined and marc != draft.marc:
+            self._tally.remark(
+                "the id of an earlier, different record in the file, which it replaced: "
+                "if ids are elsewhere, name the place, as in --id '999$c'",
+                f"{raw.position} ({edit.id})",
+            )
+        draft.source = (draft.source or b"") + raw.data if joined else raw.data if edit.marc else None
+        draft.marc, draft.format, draft.file, draft.is_loaded = joined or marc, edit.format, raw.file, True
+        suppressed = edit.suppressed | {"command": edit.id in self._suppressed}
+        if before[1] or edit.items or edit.holdings or any(suppressed.values()):
+            held = draft.inventory
+            for cause, applies in suppressed.items():
+                held.suppress(cause, applies or (bool(joined) and cause in held.suppressed_by))
+            others = [
+                one
+                for one in held.holdings
+                if one.origin != "embedded" or (joined and one not in edit.holdings)
+            ]
+            held.holdings = others + edit.holdings if joined else edit.holdings + others
+            inventory.put_items(draft, edit.items, lambda item: item.origin == "embedded" and not joined)
+        if joined and before != (draft.marc, draft.stored_inventory()):
+            self._tally.remark(
+                "a further part of a long record, and was joined to it", f"{raw.position} ({edit.id})"
+            )
+        else:
+            self._tally.counts[Kind.RECORDS].note(
+                before[0] is not None, before == (draft.marc, draft.stored_inventory())
+            )
+
+    def _delete(self, draft: Draft | None, raw: Raw, record_id: str) -> None:
+        self._tally.counts[Kind.RECORDS].deleted += bool(draft)
+        if draft:
+            draft.delete()
+        else:
+            self._tally.remark("marked as deleted, and not in the database", record_id)
+
+    def _attach(
+        self,
+        draft: Draft | None,
+        edit: NewHoldings | Row,
+        inventory: InventoryEdits,
+        holders: dict[str, Draft],
+    ) -> None:
+        counts = self._tally.counts[edit.kind if isinstance(edit, Row) else Kind.HOLDINGS]
+        if isinstance(edit, NewHoldings):
+            key = "".join(edit.own_ids[-1:])
+            if edit.is_deletion and (draft := holders.get(HOLDINGS_ID + key, draft)):
+                inventory.holdings_record(draft, key * (key != draft.id), [], [], counts)
+            elif draft:
+                inventory.holdings_record(draft, key * (key != draft.id), edit.holdings, edit.items, counts)
+        elif edit.kind == Kind.ITEMS:
+            inventory.item_row(draft, edit, counts)
+        elif draft and edit.kind in LISTS:
+            inventory.listed_row(draft, edit, counts)
+        elif draft and edit.kind == Kind.SHARED_IDS:
+            inventory.shared_ids_row(draft, edit, counts)
+        elif draft:
+            cause, applies = (
+                edit.values.get("cause", "command"),
+                edit.values["suppressed"] and not edit.is_deletion,
+            )
+            counts.note(cause in draft.inventory.suppressed_by, applies)
+            draft.inventory.suppress(cause, applies)
+            if cause == "command":
+                (self._suppressed.add if applies else self._suppressed.discard)(draft.id)
+            if not applies and (others := draft.inventory.suppressed_by):
+                self._tally.remark(f"still suppressed by its {' and '.join(others)}", draft.id)
+
+    def _note_item(self, draft: Draft, item: Item) -> None:
+        if self.notes_items:
+            self.seen.is_first(draft.id, Kind.ITEMS, *item.keys)
+        if not statuses.known_status(item, self._settings.statuses):
+            self._tally.remark(
+                f"an item with the unknown status {item.status!r}, which counts as not available: "
+                "map it under statuses in the settings",
+                draft.id,
+            )
+
+    def _set_aside(self, raw: Raw, reason: str) -> None:
+        self._tally.set_aside += 1
+        self._observer.set_aside(raw, reason)
+
+    def write(self, drafts: Iterable[Draft]) -> Changes:
+        writer, drafts = self._writer, list(drafts)
+        numbers = iter(
+            writer.take_numbers(self._database, sum(1 for one in drafts if one.marc and not one.old))
+        )
+        changes, removed, added, altered = Changes([], []), [], [], []
+        for draft in drafts:
+            old, new = draft.old, None
+            if draft.marc:
+                new = StoredRecord(
+                    old.number if old else next(numbers),
+                    draft.id,
+                    draft.format,
+                    draft.marc,
+                    draft.stored_inventory(),
+                )
+                if draft.is_loaded:
+                    self.loaded.add(new.number)
+                    self._in_file.update([new.number] * (draft.file == self._file))
+            if old == new:
+                continue
+            changes.old.extend([old] if old else [])
+            changes.new.extend([new] if new else [])
+            if old and new and not draft.is_loaded:
+                altered.append(new)
+                continue
+            removed += [old.number] if old else []
+            added += [(new, draft.source)] if new else []
+        writer.remove_records(removed)
+        writer.add_records(self._database, added)
+        writer.change_inventories(altered)
+        writer.change_keys(self._database, *map(inventory_keys, changes))
+        return changes
+
+
+def inventory_keys(records: Iterable[StoredRecord]) -> set[tuple[str, int]]:
+    return {
+        (key, one.number) for one in records if one.inventory for key in Inventory.parse(one.inventory).keys
+    }
+
+
+def _no_record(edit: NewHoldings | Row) -> str:
+    if isinstance(edit, Row):
+        return f"there is no record {edit.id} in the database"
+    if named := edit.id or "".join(edit.own_ids[:-1][:1]):
+        return (
+            f"it is a holdings record for {named}, which is not in the database: load that record too, "
+            "with --id if its 001 differs"
+        )
+    return "it is a holdings record with no 004, and no record comes before it"

@@ -1,0 +1,45 @@
+"""What a record or a row, once understood, asks of the catalogue."""
+
+from typing import Any, NamedTuple
+
+from zserver.ingest.raw import Kind
+from zserver.marc.inventory import Holding, Item
+
+
+class NewRecord(NamedTuple):
+    id: str
+    format: str
+    marc: bytes | None  # None if it is stored just as it came
+    holdings: list[Holding]
+    items: list[Item]
+    suppressed: dict[str, bool]  # by each cause that has a say
+
+
+class Deletion(NamedTuple):
+    id: str
+
+
+class NewHoldings(NamedTuple):
+    """A holdings record."""
+
+    id: str  # of the record that its 004 names, if any
+    own_ids: list[str]  # its 001s. Some systems put the bibliographic record's there
+    holdings: list[Holding]
+    items: list[Item]
+    is_deletion: bool
+
+
+class Row(NamedTuple):
+    id: str
+    kind: Kind
+    values: dict[str, Any]  # only for the columns that its table has
+    is_deletion: bool
+
+
+class Rejected(NamedTuple):
+    reason: str
+    id: str = ""  # if that much could be read
+    is_cut_short: bool = False
+
+
+Edit = NewRecord | Deletion | NewHoldings | Row | Rejected

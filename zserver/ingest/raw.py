@@ -1,0 +1,65 @@
+"""Records and rows as they come from a file or a database, not yet understood."""
+
+import csv
+import io
+from enum import Enum
+from typing import NamedTuple
+
+MAX_RECORD_SIZE = 16 << 20
+
+
+class Form(Enum):
+    ISO2709 = "ISO 2709"
+    XML = "MARCXML"
+    MNEMONIC = "MarcEdit"
+    JSON = "MARC-in-JSON"
+    ALEPH = "Aleph sequential"
+
+
+class Kind(Enum):
+    """What is loaded, under the name that its count goes by."""
+
+    RECORDS = "Records"
+    HOLDINGS = "Holdings"
+    ITEMS = "Items"
+    ELECTRONIC = "Electronic resources"
+    REPRESENTATIONS = "Representations"
+    SHARED_IDS = "Shared ids"
+    SUPPRESSIONS = "Suppressions"
+
+
+class RawRecord(NamedTuple):
+    file: str
+    ordinal: int  # from 1
+    offset: int  # in bytes, after any decompression
+    form: Form
+    data: bytes
+    declared: str | None = None  # the character set that its file claims
+    # What a library's database says beside the record.
+    id: str = ""
+    suppressed: bool | None = None
+
+    @property
+    def position(self) -> str:
+        return f"{self.file}: record {self.id or f'{self.ordinal} at byte {self.offset}'}"
+
+
+class RawRow(NamedTuple):
+    file: str
+    line: int
+    kind: Kind
+    cells: dict[str, str]
+    fault: str = ""
+
+    @property
+    def position(self) -> str:
+        return f"{self.file}: row {self.line}"
+
+    @property
+    def data(self) -> bytes:
+        """As a table of its own."""
+        csv.writer(text := io.StringIO(), lineterminator="\n").writerows([self.cells, self.cells.values()])
+        return text.getvalue().encode(errors="replace")
+
+
+Raw = RawRecord | RawRow

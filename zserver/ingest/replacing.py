@@ -1,0 +1,81 @@
+"""--replace-all: taking away what a full export did not bring."""
+
+from collections.abc import Iterator
+
+from zserver.errors import Failure
+from zserver.ingest.drafts import Draft
+from zserver.ingest.editor import Changes, Editor
+from zserver.ingest.inventory_edits import LISTS, Seen
+from zserver.ingest.raw import Kind
+from zserver.ingest.report import Tally
+from zserver.store import Writer
+
+
+def check(editor: Editor, tally: Tally, held: int, is_cut_short: bool) -> None:
+    """Failure if the export does not look whole. `held` is how many records there were before."""
+    brought = len(editor.loaded)
+    if is_cut_short:
+        why = "it ends in the middle of a record"
+    elif Kind.RECORDS in tally.counts or not tally.counts:
+        why = (
+            f"it has {brought:,} records, and the database {held:,}"
+            if 2 * brought < held or not brought
+            else ""
+        )
+    else:
+        why = ""
+    if why:
+        raise Failure(f"the export looks incomplete: {why}. Nothing was changed; give --force if it is right")
+
+
+def sweep(writer: Writer, database: int, editor: Editor, tally: Tally, force: bool) -> Iterator[Changes]:
+    """Only the kinds that the export has are swept, so records and items can be replaced apart."""
+    kinds = set(tally.counts) or {Kind.RECORDS}
+    for stored in writer.all_records(database):
+        drafts = [Draft(one.id, one) for one in stored if one.number not in editor.spared]
+        for draft in drafts:
+            assert draft.old
+            if Kind.RECORDS in kinds and draft.old.number not in editor.loaded:
+                draft.delete()
+                tally.counts[Kind.RECORDS].deleted += 1
+            elif draft.old.inventory:
+                _sweep_inventory(draft, kinds, editor.seen, tally)
+        yield editor.write(drafts)
+    for kind, counts in tally.counts.items():
+        if not force and Kind.RECORDS not in kinds and counts.deleted > counts.added + counts.replaced:
+            raise Failure(
+                f"the export looks incomplete: it would delete {counts.deleted:,} {kind.value.lower()}, "
+                "which is more than it has. "
+                "Nothing was changed; give --force if it is right"
+            )
+
+
+def _sweep_inventory(draft: Draft, kinds: set[Kind], seen: Seen, tally: Tally) -> None:
+    held = draft.inventory
+    for kind in kinds & LISTS.keys():
+        name, _, identity = LISTS[kind]
+        parts = getattr(held, name)
+        kept = [
+            one
+            for one in parts
+            if (draft.id, kind, identity(one)) in seen or getattr(one, "origin", "") == "embedded"
+        ]
+        tally.counts[kind].deleted += len(parts) - len(kept)
+        setattr(held, name, kept)
+    if Kind.HOLDINGS in kinds:
+        remaining = {(one.key, one.origin) for one in held.holdings}
+        draft.drop_items(
+            lambda item: (
+                item.origin in ("holdings", "following") and (item.holding, item.origin) not in remaining
+            )
+        )
+    if Kind.ITEMS in kinds:
+        gone = draft.drop_items(
+            lambda item: item.origin == "table" and (draft.id, Kind.ITEMS, *item.keys) not in seen
+        )
+        tally.counts[Kind.ITEMS].deleted += gone
+    if Kind.SHARED_IDS in kinds and not any(
+        (draft.id, name) in seen for name in ("network_id", "community_id")
+    ):
+        tally.counts[Kind.SHARED_IDS].deleted += bool(held.network_id or held.community_id)
+        held.network_id = held.community_id = ""

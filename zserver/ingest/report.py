@@ -1,0 +1,48 @@
+"""What a load tells of itself, as it goes and at its end."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+from zserver.errors import Failure
+from zserver.ingest.raw import Kind, Raw
+
+
+@dataclass
+class Counts:
+    added: int = 0
+    replaced: int = 0
+    unchanged: int = 0  # among the replaced
+    deleted: int = 0
+
+    def note(self, existed: bool, is_same: bool) -> None:
+        self.added += not existed
+        self.replaced += existed
+        self.unchanged += existed and is_same
+
+
+@dataclass
+class Tally:
+    counts: dict[Kind, Counts] = field(default_factory=lambda: defaultdict(Counts))
+    set_aside: int = 0
+    # By a remark: how often it was made, and of which records first.
+    remarks: dict[str, tuple[int, list[str]]] = field(default_factory=dict)
+    failures: list[Failure] = field(default_factory=list)  # files that could not be read to their end
+
+    def remark(self, text: str, example: str) -> None:
+        if text in self.remarks or len(self.remarks) < 100:
+            count, examples = self.remarks.get(text, (0, []))
+            self.remarks[text] = (count + 1, examples if len(examples) > 4 else [*examples, example])
+
+
+class Observer:
+    """This one takes no notice."""
+
+    def waiting(self) -> None:
+        """Another writer has the store."""
+
+    def advanced(self, amount: int) -> None:
+        """By bytes of input in a load, and otherwise by records."""
+
+    def warn(self, text: str) -> None: ...
+
+    def set_aside(self, raw: Raw, reason: str) -> None: ...

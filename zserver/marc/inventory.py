@@ -1,0 +1,212 @@
+"""All that a library has of one record: holdings, items, electronic resources and the rest.
+
+It is stored beside the record as JSON, so the names of these fields are part of the stored format.
+"""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple, Self
+
+# Loading a record replaces what came embedded in it. "following" is a holdings record with no id of its own.
+Origin = Literal["table", "embedded", "holdings", "following"]
+
+
+# The first letter of an inventory key, by which a record is found from what it holds.
+BARCODE, ITEM_ID, HOLDINGS_ID, NETWORK_ID = "b", "i", "h", "n"
+
+
+class Place(NamedTuple):
+    """Where a holding or an item stands. Casefolded, since this is what visibility is decided by."""
+
+    library: str
+    location: str
+    temporary_library: str = ""
+    temporary_location: str = ""
+
+    def text(self) -> str:
+        return "\x1f".join(self)
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        return cls(*text.split("\x1f"))
+
+
+@dataclass
+class Item:
+    barcode: str = ""
+    item_id: str = ""  # its number in the library's system, which outlasts a barcode
+    library: str = ""
+    location: str = ""
+    call_number: str = ""
+    copy: str = ""
+    status: str = ""  # in the library's own words
+    due_date: str = ""
+    policy: str = ""
+    enumeration: str = ""
+    chronology: str = ""
+    description: str = ""
+    temporary_library: str = ""
+    temporary_location: str = ""
+    public_note: str = ""
+    suppressed: bool = False
+    origin: Origin = "table"
+    holding: str = ""  # the key of the holdings record that brought it
+
+    @property
+    def keys(self) -> list[str]:
+        return [
+            letter + value for letter, value in ((BARCODE, self.barcode), (ITEM_ID, self.item_id)) if value
+        ]
+
+    @property
+    def place(self) -> Place:
+        moved = (self.temporary_library or self.library, self.temporary_location or self.location)
+        now = moved if self.temporary_library or self.temporary_location else ()
+        return Place(*(code.casefold() for code in (self.library, self.location, *now)))
+
+
+@dataclass
+class Holding:
+    key: str = ""
+    institution: str = ""
+    library: str = ""
+    location: str = ""
+    scheme: str = ""  # of the call number, as the first indicator of an 852
+    class_part: str = ""
+    item_part: str = ""
+    shelving_data: str = ""
+    copy: str = ""
+    public_note: str = ""
+    statement: str = ""  # of the volumes held
+    reproduction_note: str = ""
+    terms_of_use: str = ""
+    # Codes from a holdings record's leader, 007 and 008.
+    record_type: str = ""
+    encoding_level: str = ""
+    format: str = ""
+    receipt_status: str = ""
+    retention: str = ""
+    completeness: str = ""
+    report_date: str = ""
+    suppressed: bool = False
+    origin: Origin = "holdings"
+
+    @property
+    def call_number(self) -> str:
+        return f"{self.class_part} {self.item_part}".strip()
+
+    @property
+    def place(self) -> Place:
+        return Place(self.library.casefold(), self.location.casefold())
+
+
+@dataclass
+class Resource:
+    collection: str = ""
+    available: bool = True
+    coverage: str = ""
+    interface: str = ""
+    url: str = ""
+
+
+@dataclass
+class Representation:
+    url: str = ""
+    label: str = ""
+    link_text: str = ""
+    access_note: str = ""
+
+
+class Shelf(NamedTuple):
+    holding: Holding
+    items: list[Item]
+    is_implied: bool = False  # by its items, so that it is seen only if one of them is
+
+    @property
+    def places(self) -> set[Place]:
+        return {item.place for item in self.items} if self.is_implied else {self.holding.place}
+
+
+_PARTS: dict[str, Any] = {
+    "holdings": Holding,
+    "items": Item,
+    "resources": Resource,
+    "representations": Representation,
+}
+
+
+@dataclass
+class Inventory:
+    holdings: list[Holding] = field(default_factory=list)
+    items: list[Item] = field(default_factory=list)
+    resources: list[Resource] = field(default_factory=list)
+    representations: list[Representation] = field(default_factory=list)
+    network_id: str = ""
+    community_id: str = ""
+    suppressed_by: list[str] = field(default_factory=list)  # any of command, rule and source
+
+    @classmethod
+    def parse(cls, stored: str | None) -> Self:
+        values = json.loads(stored) if stored else {}
+        for name in values.keys() & _PARTS.keys():
+            values[name] = [_PARTS[name](**part) for part in values[name]]
+        return cls(**values)
+
+    def stored(self) -> str | None:
+        """None if it is empty. Equal inventories give equal text."""
+        values = {name: value for name, value in vars(self).items() if value}
+        return (
+            json.dumps(values, default=_set_values, ensure_ascii=False, separators=(",", ":"))
+            if values
+            else None
+        )
+
+    @property
+    def keys(self) -> set[str]:
+        keys = {key for item in self.items for key in item.keys}
+        keys |= {HOLDINGS_ID + holding.key for holding in self.holdings if holding.origin == "holdings"}
+        return keys | {NETWORK_ID + self.network_id} if self.network_id else keys
+
+    def suppress(self, cause: str, suppressed: bool) -> None:
+        self.suppressed_by = sorted(
+            {*self.suppressed_by, cause} if suppressed else {*self.suppressed_by} - {cause}
+        )
+
+    def shelves(self, shows: Callable[[Place], bool]) -> list[Shelf]:
+        """What may be seen. Items with the same library, location and call number form one holding."""
+        shelves = [Shelf(holding, []) for holding in self.holdings]
+        by_mark: dict[tuple[str, ...], Shelf] = {}
+        for shelf in shelves:
+            for call_number in (_squeezed(shelf.holding.call_number), ""):  # an item may not repeat it
+                for key in (shelf.holding.key, ""):
+                    by_mark.setdefault((*shelf.holding.place[:2], call_number, key), shelf)
+        for item in self.items:
+            if not item.suppressed and shows(place := item.place):
+                mark = (*place[:2], _squeezed(item.call_number), "")
+                if not (own := by_mark.get((*mark[:3], item.holding)) or by_mark.get(mark)):
+                    own = by_mark[mark] = Shelf(_holding_of(item), [], is_implied=True)
+                    shelves.append(own)
+                own.items.append(item)
+        return [shelf for shelf in shelves if not shelf.holding.suppressed and shows(shelf.holding.place)]
+
+
+def _set_values(part: object) -> dict[str, object]:
+    return {name: value for name, value in vars(part).items() if value != getattr(type(part), name)}
+
+
+def _squeezed(call_number: str) -> str:
+    return call_number.replace(" ", "").casefold()
+
+
+def _holding_of(item: Item) -> Holding:
+    return Holding(
+        library=item.library, location=item.location, class_part=item.call_number, origin=item.origin
+    )
+
+
+def clean(value: str) -> str:
+    """One line, with nothing in it that MARC, XML or PostgreSQL would take amiss."""
+    if not value.isprintable():
+        value = "".join(" " if char < " " or char in "\x7f\ufeff\ufffe\uffff" else char for char in value)
+    return " ".join(value.split())

@@ -1,0 +1,97 @@
+"""MARC-in-JSON, as an array, one object, or an object on each line."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from zserver.marc.record import DELIMITER, BadRecord, CutShort, Field, Record, subfields, whole_leader
+
+# Up to the next brace or line end that is outside a string. A string never spans lines.
+_NEXT = re.compile(rb'(?:[^"{}\n]++|"(?:[^"\\\n]++|\\.?)*+(?:"|(?=\n)))*+([{}\n])')
+_FRESH_RECORD = re.compile(rb'\{"(?:leader|fields)"')
+_NOT_TEXT = re.compile("[\x1d-\x1f\ud800-\udfff]")
+
+
+def looks_like(head: bytes) -> bool:
+    return bool(re.match(rb'(?:\xef\xbb\xbf)?\s*(?:\[\s*)?\{\s*"', head))
+
+
+def split(chunks: Iterable[bytes], max_size: int) -> Iterator[tuple[int, bytes]]:
+    """Each outermost object with its byte offset. A line that begins a record ends a damaged one."""
+    buffer, dropped, at, depth, start, line_start = b"", 0, 0, 0, 0, -1
+    for chunk in chunks:
+        buffer += chunk
+        while found := _NEXT.match(buffer, at):
+            at = found.end()
+            if found[1] == b"\n":
+                line_start = at
+            elif found[1] == b"{":
+                if depth and at - 1 == line_start and _FRESH_RECORD.match(buffer, line_start):
+                    yield dropped + start, buffer[start:line_start]
+                    depth = 0
+                start, depth = start if depth else at - 1, depth + 1
+            elif depth and not (depth := depth - 1):
+                yield dropped + start, buffer[start:at]
+        keep = start if depth else at
+        if len(buffer) - keep > max_size:
+            yield dropped + keep, buffer[keep:]
+            keep = at = len(buffer)
+            depth = 0
+        buffer, dropped, at, start, line_start = (
+            buffer[keep:],
+            dropped + keep,
+            at - keep,
+            0,
+            line_start - keep,
+        )
+    if depth:
+        yield dropped, buffer
+
+
+def read(text: str) -> Record:
+    try:
+        value = json.loads(text, strict=False)
+        return Record(
+            whole_leader(_text(value.get("leader", ""))), [_field(field) for field in value["fields"]]
+        )
+    except json.JSONDecodeError as error:
+        if error.pos >= len(text.rstrip()) or error.msg.startswith("Unterminated"):
+            raise CutShort("its JSON is cut short") from None
+        raise BadRecord(f"its JSON is faulty in its line {error.lineno}: {error.msg}") from None
+    except (AttributeError, LookupError, RecursionError, TypeError, ValueError):
+        raise BadRecord("it is JSON, but not MARC-in-JSON with a leader and fields") from None
+
+
+def _field(field: dict[str, Any]) -> Field:
+    [(tag, content)] = field.items()
+    if not (len(tag) == 3 and tag.isascii() and tag.isalnum()):
+        raise BadRecord(f"a field has the tag {tag[:20]!r}")
+    if not isinstance(content, dict):
+        return tag, _text(content)
+    indicators = "".join(_text(content.get(name) or " ")[0] for name in ("ind1", "ind2"))
+    parts = [(code, value) for subfield in content.get("subfields", ()) for code, value in subfield.items()]
+    if any(len(code) != 1 for code, _ in parts):
+        raise BadRecord(f"field {tag} has a subfield code that is not one character")
+    return tag, indicators + "".join(DELIMITER + _text(code) + _text(value) for code, value in parts)
+
+
+def _text(value: object) -> str:
+    if not isinstance(value, str | int):
+        raise TypeError
+    if _NOT_TEXT.search(text := str(value)):
+        raise BadRecord("it has a MARC delimiter or half a character inside its text")
+    return text
+
+
+def as_value(record: Record) -> dict[str, Any]:
+    def content(tag: str, data: str) -> object:
+        if tag < "010":
+            return data
+        return {
+            "ind1": data[:1],
+            "ind2": data[1:2],
+            "subfields": [{code: value} for code, value in subfields(data)],
+        }
+
+    return {"leader": record.leader, "fields": [{tag: content(tag, data)} for tag, data in record.fields]}

@@ -1,0 +1,26 @@
+"""Rules on a record's content, as the settings write them: `942$n`, `998$e=n`, `LDR/17=5`."""
+
+from collections.abc import Iterable, Iterator
+
+from zserver.config.databases import RULE
+from zserver.marc.record import Record, is_yes, subfields
+
+
+def values(record: Record, rule: str) -> Iterator[str]:
+    """What stands where the rule points."""
+    parts = RULE.fullmatch(rule)
+    assert parts
+    for tag, data in [("LDR", record.leader), *record.fields]:
+        if tag == parts["tag"] and parts["code"]:
+            yield from (value.strip() for code, value in subfields(data) if code == parts["code"])
+        elif tag == parts["tag"]:
+            yield data[int(parts["at"]) :][:1]
+
+
+def any_holds(record: Record, rules: Iterable[str]) -> bool:
+    """Without a value to compare, a rule holds for anything but 0, no and the like."""
+    for rule in rules:
+        wanted = rule.partition("=")[2].strip().casefold()
+        if any(value.casefold() == wanted if wanted else is_yes(value) for value in values(record, rule)):
+            return True
+    return False

@@ -1,0 +1,102 @@
+"""The MARC record that goes out: converted, enriched, cut down if brief, and in its character set."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from zserver.config import Charset, tag_set
+from zserver.diagnostics import Condition, Diagnostic
+from zserver.marc import charsets, iso2709, unimarc
+from zserver.marc.record import Field, Format, Record, data_field
+from zserver.records import conversion, enrichment
+from zserver.records.shown import Shown
+from zserver.records.wishes import Syntax, Wish
+
+_ENTRY = 13  # bytes of the directory and the terminator, for each field
+
+
+class Composed(NamedTuple):
+    record: Record
+    additions: list[Field]
+    is_unimarc: bool
+
+    def whole(self, additions: Sequence[Field] | None = None) -> Record:
+        """Each addition goes after the last field whose tag is not greater."""
+        fields = self.record.fields
+        added = sorted(self.additions if additions is None else additions, key=lambda field: field[0])
+        places = {
+            tag: next((at + 1 for at in reversed(range(len(fields))) if fields[at][0] <= tag), 0)
+            for tag in {tag for tag, _ in added}
+        }
+        placed = [(places[field[0]], field) for field in added] + list(enumerate(fields))
+        return Record(self.record.leader, [field for _, field in sorted(placed, key=lambda pair: pair[0])])
+
+
+def compose(shown: Shown, wish: Wish, as_unimarc: bool) -> Composed:
+    record, own = iso2709.read(shown.marc), Format(shown.format)
+    additions = list(enrichment.marc21_fields(shown))
+    if as_unimarc != own.is_unimarc:
+        if own not in (Format.MARC21, Format.UNIMARC):
+            raise Diagnostic(
+                Condition.NOT_IN_THIS_SYNTAX, (Syntax.UNIMARC if own.is_unimarc else Syntax.USMARC).value
+            )
+        record = conversion.to_unimarc(record, shown.database) if as_unimarc else conversion.to_marc21(record)
+    if as_unimarc:
+        additions = conversion.unimarc_fields(additions)
+    held = set(record.fields) if additions else ()
+    additions = [field for field in additions if field not in held] + list(enrichment.item_fields(shown))
+    if wish.is_brief:
+        tags = tag_set(wish.settings.brief_unimarc_tags if as_unimarc else wish.settings.brief_tags)
+        record.fields = [field for field in record.fields if field[0] in tags]
+        additions = [field for field in additions if field[0] in tags]
+    return Composed(record, additions, as_unimarc)
+
+
+def charset_for(wanted: Charset, is_unimarc: bool) -> Charset:
+    """Neither format can declare the other's older set, so each gets its own."""
+    if wanted in ("marc-8", "iso-5426"):
+        return "iso-5426" if is_unimarc else "marc-8"
+    return wanted
+
+
+def in_iso2709(composed: Composed, charset: Charset) -> bytes:
+    data = _encoded(composed.whole(), charset, composed.is_unimarc)
+    if iso2709.fits(data):
+        return data
+    bare = _encoded(composed.record, charset, composed.is_unimarc)
+    if not iso2709.fits(bare):
+        raise Diagnostic(
+            Condition.ERROR_IN_PRESENTING, "the record is too long for ISO 2709: ask for it as XML"
+        )
+
+    def note(count: int) -> Field:
+        text = (
+            f"{count} fields of holdings were left out to keep this record within 99,999 bytes: "
+            "ask for OPAC or XML."
+        )
+        return data_field("300" if composed.is_unimarc else "500", "  ", [("a", text)])
+
+    room = iso2709.MAX_RECORD_SIZE - len(bare) - _ENTRY - len(note(len(composed.additions))[1])
+    if room < 0:
+        return bare
+    kept = []
+    for field in composed.additions:
+        size = len(charsets.encode(field[1], charset))
+        if size < iso2709.MAX_FIELD_SIZE:
+            room -= _ENTRY + size
+            if room < 0:
+                break
+            kept.append(field)
+    return _encoded(
+        composed.whole([*kept, note(len(composed.additions) - len(kept))]), charset, composed.is_unimarc
+    )
+
+
+def _encoded(record: Record, charset: Charset, is_unimarc: bool) -> bytes:
+    leader, fields = record.leader, record.fields
+    if is_unimarc:
+        fields = unimarc.declaring(fields, charset)
+    else:
+        leader = leader[:9] + ("a" if charset == "utf-8" else " ") + leader[10:]
+    return iso2709.assemble(
+        leader.encode(), [(tag.encode(), charsets.encode(data, charset)) for tag, data in fields]
+    )

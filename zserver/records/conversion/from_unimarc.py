@@ -1,0 +1,209 @@
+"""UNIMARC to MARC 21. ISBD punctuation returns, and non-sorting markers become a count."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+from zserver.config import tag_set
+from zserver.marc import isbd
+from zserver.marc.record import Field, Record, data_field, subfields
+from zserver.records.conversion import coded
+from zserver.records.conversion.table import Rule, Subfields, table
+
+_ENDS_WITH_STOP = tag_set("100-111 130 245 250 254-264 300 362 500-651 655 700-711 730 752 830")
+_MARKED = re.compile(r"\s*(?:[\x88\x98](.*?)[\x89\x9c]|<<(.*?)>>|(.{0,5}?)@)(\s*)")
+_MARKERS = re.compile(r"[\x88\x89\x98\x9c]|<<(?=.*>>)|(?<=[\s'’])>>|>>(?=\s)")
+# In a link that embeds whole fields: each one's tag and code, and the plain subfield that says the same.
+_EMBEDDED = {
+    "200a": "t",
+    "200h": "h",
+    "200i": "i",
+    "200v": "v",
+    "225a": "t",
+    "225v": "v",
+    "500a": "t",
+    "530a": "t",
+}
+_EMBEDDED |= {
+    "010a": "y",
+    "011a": "x",
+    "205a": "e",
+    "210a": "c",
+    "210c": "n",
+    "210d": "d",
+    "700a": "a",
+    "710a": "a",
+}
+
+
+def to_marc21(record: Record) -> Record:
+    language = "".join(record.values("101", "a")[:1])
+    tags = {tag for tag, _ in record.fields}
+    fields: list[Field] = []
+    originals: dict[tuple[str, str], int] = {}  # by tag and link, where a field that may have a twin stands
+    for tag, data in record.fields:
+        # A record with the newer 214 repeats it in 210 for older systems.
+        if tag < "010" or (tag == "210" and "214" in tags):
+            continue
+        parts = _unembedded(subfields(data))
+        if not (rule := table().rule("marc21", tag, data_field(tag, data[:2], parts)[1])):
+            continue
+        if not (field := _field(rule, data[:2], parts, language)):
+            continue
+        link = (tag, dict(parts).get("6", ""))
+        if link[1] and link in originals:
+            fields.append(_as_twin(fields, originals.pop(link), field))
+        else:
+            originals[link] = len(fields)
+            fields.append(_placed(field, fields, has_name=not tags.isdisjoint(["700", "710", "720"])))
+    fields += [field for field in record.fields if field[0] in ("001", "005")] + coded.marc21_fields(record)
+    # Notes and subjects stay in the cataloguer's order.
+    fields = sorted(dict.fromkeys(fields), key=lambda field: field[0][0] if field[0][0] in "56" else field[0])
+    return Record(coded.marc21_leader(record.leader), _traced(fields))
+
+
+def _unembedded(parts: Subfields) -> Subfields:
+    if not any(code == "1" for code, _ in parts):
+        return parts
+    plain: Subfields = []
+    inside = ""
+    for code, value in parts:
+        if code == "1":
+            inside = value[:3]
+            plain += [("0", value[3:])] * (inside == "001")
+        elif inside in ("700", "710") and code == "b" and plain:
+            plain[-1] = ("a", plain[-1][1] + (", " if inside == "700" else ". ") + value)
+        elif own := _EMBEDDED.get(inside + code, code * (not inside or code in "jxyz2")):
+            plain.append((own, value))
+    return plain
+
+
+def _placed(field: Field, before: Sequence[Field], has_name: bool) -> Field:
+    """MARC 21 has one main entry and one title. A second is an added entry."""
+    tag, data = field
+    if tag == "130" and has_name:
+        tag, data = field = "240", f"1{data[0]}{isbd.stripped(data[2:])}"
+    if tag.startswith("1") and any(other.startswith("1") for other, _ in before):
+        return "7" + tag[1:], data
+    if tag in ("240", "245") and (
+        any(other == tag for other, _ in before) or (tag == "240" and not has_name)
+    ):
+        title = data[2:].partition("\x1fc")[0]
+        return (
+            ("730", f"{data[1]} {isbd.closed(title)}")
+            if tag == "240"
+            else ("246", "3 " + isbd.stripped(title))
+        )
+    return field
+
+
+def _as_twin(fields: list[Field], at: int, twin: Field) -> Field:
+    """The same in another script."""
+    tag, data = fields[at]
+    number = sum(other == "880" for other, _ in fields) + 1
+    fields[at] = (tag, f"{data[:2]}\x1f6880-{number:02}{data[2:]}")
+    return "880", f"{twin[1][:2]}\x1f6{tag}-{number:02}{twin[1][2:]}"
+
+
+def _traced(fields: list[Field]) -> list[Field]:
+    """These first indicators tell of other fields."""
+    tags = {tag for tag, _ in fields}
+    known = {"245": any(tag.startswith("1") for tag in tags), "490": "830" in tags}
+    return [(tag, str(int(known[tag])) + data[1:] if tag in known else data) for tag, data in fields]
+
+
+def _field(rule: Rule, indicators: str, parts: Subfields, language: str) -> Field | None:
+    source = dict(parts).get("2", "").strip()
+    if "4" in rule.pairs:
+        known = [
+            table().relators[value] for code, value in parts if code == "4" and value in table().relators
+        ]
+        parts = [part for part in parts if part[0] != "4"]
+        parts += [("E", names[1]) for names in known] + [("4", names[0]) for names in known]
+    parts = [
+        (code, _tidied(rule, code, value)) for code, value in parts if code in rule.pairs and value.strip()
+    ]
+    if not any(code.islower() for code, _ in parts):
+        return None
+    if rule.in_order:  # subdivisions keep their own
+        order = [code for code in rule.pairs if not (rule.tag.startswith("6") and code in "jxyz")]
+        parts.sort(key=lambda part: order.index(part[0]) if part[0] in order else len(order))
+    nonfiling = 0
+    if "n" in rule.indicators:
+        title, nonfiling = _unmarked(parts[0][1], language)
+        parts[0] = (parts[0][0], title)
+    written = _punctuated(rule, [(code, _MARKERS.sub("", value)) for code, value in parts])
+    system = table().code("marc21", "subject_system", source.lower(), "7" if source else "4")
+    if "s" in rule.indicators and system == "7":
+        written.append(("2", table().code("marc21", "subject_source", source.lower(), source)))
+    computed = {
+        "n": str(nonfiling),
+        "s": system,
+        "A": indicators[:1] if indicators[:1].isdigit() else " ",
+        "f": "1" if "," in written[0][1].rstrip(",") or indicators[1:] != "0" else "0",
+        "c": indicators[1:] if indicators[1:] in ("0", "1") else "2",
+    }
+    return data_field(rule.tag, "".join(computed.get(wanted, wanted) for wanted in rule.indicators), written)
+
+
+def _tidied(rule: Rule, code: str, value: str) -> str:
+    value = re.sub(" +", " ", value).strip().removeprefix("= ")
+    if code == "f" and rule.tag.endswith("00"):  # a person's dates, which may be (1843-1918) or 1950-....
+        return value.strip("()").replace("-....", "-") or value
+    return value
+
+
+def _unmarked(title: str, language: str) -> tuple[str, int]:
+    """The title without markers, and how many characters of it do not file."""
+    if marked := _MARKED.match(title):
+        article = "".join(marked.groups(""))
+        title = article + title[marked.end() :]
+    else:
+        plain = title.lower().replace("’", "'")
+        starts = (one if one.endswith("'") else one + " " for one in table().articles.get(language, ()))
+        article = next((start for start in starts if plain.startswith(start)), "")
+    count = len(unicodedata.normalize("NFD", article))
+    return title, count if count < 10 else 0
+
+
+def _punctuated(rule: Rule, parts: Subfields) -> Subfields:
+    codes: list[str] = []
+    texts: list[str] = []
+    closing = ""  # of the brackets that are open
+    for code, value in parts:
+        pair = rule.pairs[code][0]
+        mark = "," if pair.mark == "." and codes[-1:] == ["n"] else pair.mark
+        if closing and pair.brackets[1:] != closing:
+            texts[-1], closing = texts[-1] + closing, ""
+        if pair.brackets and not closing:
+            mark = ""
+            if not value.startswith(pair.brackets[0]):
+                value, closing = pair.brackets[0] + value, pair.brackets[1]
+        elif closing and pair.joins:
+            mark = mark or ":"
+        if texts:
+            texts[-1] = _with_mark(texts[-1], mark)
+        is_taken = pair.marc21 in rule.once and pair.marc21 in codes
+        if texts and (
+            is_taken or codes[-1] == rule.last or (pair.joins and (pair.brackets or codes[-1] == pair.marc21))
+        ):
+            texts[-1] += " " + value
+        else:
+            codes.append(pair.marc21)
+            texts.append(value)
+    texts[-1] += closing
+    if rule.tag in _ENDS_WITH_STOP:
+        last = max(at for at, code in enumerate(codes) if code.islower())
+        texts[last] = isbd.closed(texts[last])
+    return list(zip(codes, texts, strict=True))
+
+
+def _with_mark(text: str, mark: str) -> str:
+    if (
+        not mark
+        or text.endswith(mark)
+        or (mark in ".," and text.endswith("-"))
+        or (mark == "." and text[-1] in "?!")
+    ):
+        return text
+    return text + (mark if mark in ".," else " " + mark)

@@ -1,0 +1,43 @@
+"""The fields that a record gains from its inventory."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from zserver.marc import holdings
+from zserver.marc.inventory import Resource
+from zserver.marc.item_fields import write_item
+from zserver.marc.record import Field, data_field
+from zserver.records.shown import Shown
+
+
+def marc21_fields(shown: Shown) -> Iterator[Field]:
+    """The most wanted first, since a record that grows too long loses them from the end."""
+    settings, enrich = shown.settings, shown.settings.enrich
+    if "identifiers" in enrich:
+        network = "-".join(filter(None, [settings.network_prefix, settings.network_code]))
+        for prefix, shared in ((network, shown.network_id), (settings.community_prefix, shown.community_id)):
+            if shared:
+                yield data_field("035", "  ", [("a", f"({prefix}){shared}")])
+    for holder, shelf in shown.shelves():
+        if holder.member or "holdings" in enrich:
+            yield holdings.location_field(shelf.holding, holder.member)
+    for one in shown.representations if "representations" in enrich else ():
+        yield data_field(
+            "856", "40", [("3", one.label), ("u", one.url), ("y", one.link_text), ("z", one.access_note)]
+        )
+    yield from (_availability(one, "") for one in shown.resources if "electronic" in enrich)
+    yield from (_availability(one, settings.network_code or settings.network) for one in shown.managed)
+
+
+def _availability(resource: Resource, network: str) -> Field:
+    status = "Available" if resource.available else "Not Available"
+    values = [status, network, resource.collection, resource.coverage, resource.interface]
+    return data_field("AVE", "  ", zip("eimst", values, strict=True))
+
+
+def item_fields(shown: Shown) -> Iterator[Field]:
+    if layout := shown.settings.item_fields:
+        for holder, shelf in shown.shelves():
+            for item in shelf.items if not holder.member else ():
+                whole = replace(item, call_number=item.call_number or shelf.holding.call_number)
+                yield write_item(whole, holder.status(item), layout)

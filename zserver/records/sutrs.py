@@ -1,0 +1,82 @@
+"""SUTRS: a record as labelled lines, for people to read."""
+
+import textwrap
+from collections.abc import Iterator
+
+from zserver.marc.record import Record
+from zserver.records import opac
+from zserver.records.description import NAME_CODES, NAME_TAGS, notes, subjects, texts
+from zserver.records.shown import Shown
+
+_WIDTH, _LABEL = 72, 12
+
+
+def labelled(record: Record) -> Iterator[tuple[str, str]]:
+    if record.leader[6] == "z":
+        values = {
+            "Heading": notes(record, "100-185"),
+            "Used for": notes(record, "400-485"),
+            "See also": notes(record, "500-585"),
+        }
+    else:
+        values = {
+            "Title": texts(record, "245", "abcfgknps"),
+            "Author": texts(record, NAME_TAGS, NAME_CODES),
+            "Edition": notes(record, "250"),
+            "Published": texts(record, "260 264", "abc"),
+            "Extent": texts(record, "300", "abce"),
+            "Series": texts(record, "440 490", "anpv"),
+            "Note": notes(record, "500-589"),
+            "Subject": subjects(record) + subjects(record, "655"),
+            "ISBN": texts(record, "020", "aq"),
+            "ISSN": texts(record, "022", "a"),
+            "Link": record.values("856", "u"),
+        }
+    for label, found in (values | {"Record": [record.first("001") or ""]}).items():
+        yield from ((label, text) for text in found)
+
+
+def _inventory(shown: Shown) -> Iterator[tuple[str, str]]:
+    def joined(elements: opac.Elements, *names: str) -> str:
+        return ", ".join(elements[name] for name in names if name in elements)
+
+    for holding in opac.holdings(shown):
+        yield (
+            "Holding",
+            joined(holding, "nucCode", "localLocation", "shelvingLocation", "callNumber", "enumAndChron"),
+        )
+        for item in holding.get("circulations", ()):
+            due = {"due": f"due {item['availabilityDate']}"} if "availabilityDate" in item else {}
+            yield (
+                "Item",
+                joined(
+                    {"restrictions": "Available"} | item | due,
+                    "itemId",
+                    "enumAndChron",
+                    "restrictions",
+                    "due",
+                ),
+            )
+    for one in (*shown.resources, *shown.managed):
+        yield (
+            "Online",
+            ", ".join(
+                filter(None, [one.collection, one.coverage, "Not available" * (not one.available), one.url])
+            ),
+        )
+
+
+def text(record: Record, shown: Shown) -> str:
+    lines = [
+        line
+        for label, value in (*labelled(record), *_inventory(shown))
+        for line in textwrap.wrap(
+            value,
+            _WIDTH,
+            initial_indent=f"{label}:".ljust(_LABEL),
+            subsequent_indent=" " * _LABEL,
+            break_long_words=False,
+            break_on_hyphens=False,
+        )
+    ]
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,72 @@
+"""The syntaxes, element sets and schemas that can be asked for."""
+
+from dataclasses import dataclass
+from enum import Enum
+
+from zserver.config import Charset
+from zserver.config.settings import RecordSettings
+from zserver.diagnostics import Condition, Diagnostic
+
+
+class Syntax(Enum):
+    USMARC = "1.2.840.10003.5.10"
+    UNIMARC = "1.2.840.10003.5.1"
+    SUTRS = "1.2.840.10003.5.101"
+    OPAC = "1.2.840.10003.5.102"
+    XML = "1.2.840.10003.5.109.10"
+
+
+_SYNTAXES = {syntax.value: syntax for syntax in Syntax} | {
+    "1.2.840.10003.5.11": Syntax.USMARC,  # CANMARC, which merged into MARC 21
+    "1.2.840.10003.5.109.11": Syntax.XML,
+    "1.2.840.10003.5.112": Syntax.XML,
+}
+# Each XML element set, with the identifiers and other names of its schema.
+SCHEMAS = {
+    "marcxml": ("info:srw/schema/1/marcxml-v1.1", "http://www.loc.gov/MARC21/slim", "marc21", "marc"),
+    "opac": ("info:srw/schema/1/opacxml-v1.0", "opacxml"),
+    "dc": ("info:srw/schema/1/dc-v1.1", "http://purl.org/dc/elements/1.1/"),
+    "mods": (
+        "info:srw/schema/1/mods-v3.7",
+        "http://www.loc.gov/mods/v3",
+        "info:srw/schema/1/mods-v3.3",
+        "mods3",
+    ),
+    "unimarc": ("info:srw/schema/8/unimarcxml-v0.1", "unimarcxml"),
+}
+_BY_NAME = {other.lower(): name for name, others in SCHEMAS.items() for other in (name, *others)}
+_FULL_OR_BRIEF = ("", "f", "fi", "b")
+
+
+@dataclass(slots=True)
+class Wish:
+    settings: RecordSettings
+    syntax: Syntax | None = None  # without one, each record goes in its own
+    element_set: str = ""
+    charset: Charset | None = None  # without one, the database's
+
+    def __post_init__(self) -> None:
+        name = self.element_set.lower()
+        if name in _FULL_OR_BRIEF:
+            self.element_set = name
+        elif name in _BY_NAME and self.syntax in (None, Syntax.XML):
+            self.syntax, self.element_set = Syntax.XML, _BY_NAME[name]
+        else:
+            raise Diagnostic(Condition.ELEMENT_SET_NAME, self.element_set)
+
+    @property
+    def is_brief(self) -> bool:
+        return self.element_set == "b"
+
+
+def syntax_named(oid: str) -> Syntax:
+    if oid not in _SYNTAXES:
+        raise Diagnostic(Condition.RECORD_SYNTAX, oid)
+    return _SYNTAXES[oid]
+
+
+def schema_named(name: str) -> str:
+    """The element set that gives this schema."""
+    if name.lower() not in _BY_NAME:
+        raise Diagnostic(Condition.SCHEMA, name)
+    return _BY_NAME[name.lower()]

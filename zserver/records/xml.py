@@ -1,0 +1,55 @@
+"""MARCXML, and OPAC in the XML form that YAZ made usual."""
+
+import re
+from collections.abc import Iterable
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+from zserver.marc.record import DELIMITER, Record, subfields
+from zserver.records.opac import Elements
+
+MARCXML = "http://www.loc.gov/MARC21/slim"
+_NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def written(root: Element) -> bytes:
+    return _NOT_IN_XML.sub("", tostring(root, "unicode")).encode()
+
+
+def add(parent: Element, name: str, text: str, /, **attributes: str) -> None:
+    """Nothing is added without text."""
+    if text:
+        SubElement(parent, name, {key: value for key, value in attributes.items() if value}).text = text
+
+
+def marcxml(record: Record) -> Element:
+    root = Element("record", xmlns=MARCXML)
+    add(root, "leader", record.leader)
+    for tag, data in record.fields:
+        if tag < "010" or (DELIMITER not in data and len(data) > 2):
+            SubElement(root, "controlfield", {"tag": tag}).text = data
+        else:
+            indicators = data.partition(DELIMITER)[0].ljust(2)
+            field = SubElement(root, "datafield", {"tag": tag, "ind1": indicators[0], "ind2": indicators[1]})
+            for code, value in subfields(data):
+                if code:
+                    SubElement(field, "subfield", code=code).text = value
+    return root
+
+
+def opac(record: Record, holdings: Iterable[Elements]) -> Element:
+    root = Element("opacRecord")
+    SubElement(root, "bibliographicRecord").append(marcxml(record))
+    _fill(root, {"holdings": list(holdings)})
+    return root
+
+
+def _fill(parent: Element, elements: Elements) -> None:
+    for name, value in elements.items():
+        child = SubElement(parent, name)
+        if isinstance(value, bool):
+            child.set("value", str(int(value)))
+        elif isinstance(value, list):
+            for part in value:
+                _fill(SubElement(child, name.removesuffix("s")), part)
+        else:
+            child.text = value

@@ -1,0 +1,48 @@
+"""Index terms from a record's inventory. Each carries its place, so that hiding a place hides its terms."""
+
+from collections.abc import Iterator
+
+from zserver.marc.inventory import Inventory
+from zserver.search import terms
+from zserver.search.indexing import key_terms
+from zserver.search.keys import Kind
+from zserver.search.mapping import Mapping
+from zserver.search.source import Shape
+
+# A term's letter, the mask of its index and its place, and then its text.
+InventoryTerm = tuple[tuple[str, int, str], str]
+
+
+def of(mapping: Mapping, stored: str | None) -> set[InventoryTerm]:
+    if not stored:
+        return set()
+    inventory = Inventory.parse(stored)
+    places = [place.text() for shelf in inventory.shelves(lambda _: True) for place in shelf.places]
+    found = {((terms.MARK, 0, place), terms.HELD) for place in places}
+    marks = {terms.SUPPRESSED: inventory.suppressed_by, terms.ELECTRONIC: inventory.resources}
+    found |= {((terms.MARK, 0, ""), mark) for mark, cause in marks.items() if cause}
+    for place, kind, bit, value in _key_values(mapping, inventory):
+        for letter, key in key_terms(kind, value):
+            found |= {((letter, bit, place), key), ((terms.PRESENCE, bit, place), "")}
+    return found
+
+
+def shown_values(shape: Shape, stored: str | None) -> Iterator[tuple[Kind, int, str]]:
+    for place, kind, bit, value in _key_values(shape.mapping, Inventory.parse(stored)):
+        if not place or shape.shows(place):
+            yield kind, bit, value
+
+
+def _key_values(mapping: Mapping, inventory: Inventory) -> Iterator[tuple[str, Kind, int, str]]:
+    values = [
+        ("", "identifier-standard", shared) for shared in (inventory.network_id, inventory.community_id)
+    ]
+    for shelf in inventory.shelves(lambda _: True):
+        holding = shelf.holding
+        values += [(item.place.text(), "barcode", item.barcode) for item in shelf.items]
+        for place in shelf.places:
+            values.append((place.text(), "call-number", holding.call_number or holding.shelving_data))
+            values += [(place.text(), "institution", code) for code in (holding.institution, holding.library)]
+    for where, name, value in values:
+        if value:
+            yield from ((where, kind, mapping.mask([name]), value) for kind in mapping.index(name).kinds[:1])
