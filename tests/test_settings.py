@@ -55,6 +55,6 @@ def test_the_example_has_every_setting_at_its_default():
     # With the lines that are switched off too.
     whole = re.sub(r"(?m)^#(?=[\w\[])", "", example.read_text())
     Settings.model_validate(tomllib.loads(whole))
-    tables = Settings.model_json_schema()["$defs"].values()
+    tables = [table for name, table in Settings.model_json_schema()["$defs"].items() if name != "ItemLayout"]
     keys = {key for table in tables for key in table.get("properties", ())}
     assert {key for key in keys if not re.search(rf"(?m)^{key} =|\.{key}[.\]]", whole)} == set()

@@ -64,7 +64,9 @@ def upgrade() -> None:
         "sync_marks",
         Column("database_id", Integer, primary_key=True),
         Column("source", Key, primary_key=True),
+        Column("key", Key, primary_key=True),
         Column("mark", Text, nullable=False),
+        sqlite_with_rowid=False,
     )
     op.create_table(
         "postings",

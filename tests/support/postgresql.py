@@ -51,7 +51,18 @@ class Cluster:
             )
         else:
             self._run(
-                "initdb", "-D", self._data, "-U", "zserver", "-A", "trust", "-E", "UTF8", "--no-locale", "-N"
+                "initdb",
+                "-D",
+                self._data,
+                "-U",
+                "zserver",
+                "-A",
+                "trust",
+                "-E",
+                "UTF8",
+                "--no-locale",
+                "-N",
+                "--wal-segsize=1",
             )
         self.start()
 
@@ -65,12 +76,12 @@ class Cluster:
         finally:
             shutil.rmtree(self._folder, ignore_errors=True)
 
-    def start(self):
+    def start(self, **how):
         options = f"-h 127.0.0.1 -p {self.port} -k '' -c max_connections=200 {self._options}"
-        self._run("pg_ctl", "-D", self._data, "-l", self._folder / "log", "-o", options, "-w", "start")
+        self._run("pg_ctl", "-D", self._data, "-l", self._folder / "log", "-o", options, "-w", "start", **how)
 
-    def stop(self, mode="fast"):
-        self._run("pg_ctl", "-D", self._data, "-m", mode, "-w", "stop")
+    def stop(self, mode="fast", check=True):
+        self._run("pg_ctl", "-D", self._data, "-m", mode, "-w", "stop", check=check)
 
     def url(self, database):
         return f"postgresql://zserver@127.0.0.1:{self.port}/{database}"
@@ -81,7 +92,9 @@ class Cluster:
             connection.execute(f"CREATE DATABASE {name} {options}")
         return self.url(name)
 
-    def _run(self, program, *arguments):
+    def _run(self, program, *arguments, check=True, **how):
         command = [self._binaries / program, *arguments]
-        done = subprocess.run(command, user=self._user, cwd=self._folder, capture_output=True, text=True)
-        assert done.returncode == 0, done.stdout + done.stderr
+        done = subprocess.run(
+            command, user=self._user, cwd=self._folder, capture_output=True, text=True, **how
+        )
+        assert done.returncode == 0 or not check, done.stdout + done.stderr

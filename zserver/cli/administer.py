@@ -17,7 +17,7 @@ def reindex(setup: Setup, database: str) -> None:
     from zserver.cli.progress import progress
     from zserver.ingest import reindex as reindexing
 
-    settings, store = setup.open()
+    settings, store = setup.open(create=False)
     with store, progress("Reindexing", None) as observer:
         count = reindexing.reindex(store, settings, database, observer)
     click.echo(f"{counted(count, 'record')} reindexed")
@@ -48,4 +48,54 @@ def password(setup: Setup) -> None:
     click.echo(passwords.hash_password(typed))
 
 
-COMMANDS = (reindex, migrate, password)
+@click.command()
+@click.argument("destination", default="-")
+@options.database
+@options.with_setup
+def export(setup: Setup, destination: str, database: str) -> None:
+    """Write a database's records and inventory to a folder or a .zip file, from which `load` rebuilds it.
+
+    With no DESTINATION, the zip file goes to standard output.
+    """
+    from zserver.cli.progress import progress
+    from zserver.ingest import export as exporting
+
+    if destination == "-" and sys.stdout.isatty():
+        raise click.UsageError("name a folder or a .zip file to write to")
+    settings, store = setup.open(create=False)
+    with store, progress("Exporting", None) as observer:
+        count = exporting.export(store, settings.database_name(database), destination, observer)
+    click.echo(f"{counted(count, 'record')} exported", err=destination == "-")
+
+
+@click.command()
+@options.any_database
+@options.with_setup
+def check(setup: Setup, database: str | None) -> None:
+    """Verify the index against the records. Servers and loads can go on meanwhile."""
+    from zserver.cli.progress import progress
+    from zserver.ingest import check as checking
+
+    settings, store = setup.open(create=False)
+    with store, progress("Checking", None) as observer:
+        count, faults = checking.check(store, database and settings.database_name(database), observer)
+    for fault in faults:
+        click.echo(options.printable(fault))
+    if faults:
+        raise click.ClickException("the store is damaged. `zserver reindex` builds a database's index afresh")
+    click.echo(f"{counted(count, 'record')} checked: the index agrees with them")
+
+
+@click.command()
+@options.any_database
+@options.with_setup
+def info(setup: Setup, database: str | None) -> None:
+    """Show what the store holds."""
+    from zserver.ingest import census
+
+    settings, store = setup.open(create=False)
+    with store:
+        click.echo("\n".join(census.lines(store, settings, database and settings.database_name(database))))
+
+
+COMMANDS = (reindex, migrate, password, export, check, info)

@@ -83,8 +83,7 @@ def load(
     size = sum(path.stat().st_size for path in paths) if STDIN not in files else None
     kept = None if manner.dry_run else Rejects(rejects)
     with ExitStack() as stack:
-        location = setup.settings().store.url
-        if manner.dry_run and "://" not in location and not Path(location).expanduser().exists():
+        if manner.dry_run and options.is_absent(setup.settings().store.url):
             setup.flags["store.url"] = f"{stack.enter_context(tempfile.TemporaryDirectory())}/trial.db"
         settings, store = setup.open()
         with store, progress("Loading", size or None, kept) as observer:
@@ -105,7 +104,7 @@ def _by_id(name: str, summary: str) -> click.Command:
         from zserver.ingest.loader import Loader
 
         wanted = list(dict.fromkeys(options.printable(one.strip()) for one in ids))
-        settings, store = setup.open()
+        settings, store = setup.open(create=False)
         with store, progress("Working", None) as observer:
             loader = Loader(store, settings, database, observer)
             tally = loader.delete(wanted) if name == "delete" else loader.suppress(wanted, name == "suppress")

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from zserver.config import DEFAULT_DATABASE, Settings, load_settings
+from zserver.errors import Failure
 
 if TYPE_CHECKING:
     from zserver.store import Store
@@ -19,6 +20,9 @@ SET_ASIDE = 3  # the exit status
 database = click.option(
     "--database", envvar="ZSERVER_DATABASE", default=DEFAULT_DATABASE, show_default=True, metavar="NAME"
 )
+
+
+any_database = click.option("--database", envvar="ZSERVER_DATABASE", metavar="NAME", help="[default: all]")
 
 
 @dataclass
@@ -31,11 +35,19 @@ class Setup:
     def settings(self) -> Settings:
         return load_settings(self.file, self.flags)
 
-    def open(self, *, migrate: bool = False) -> tuple[Settings, "Store"]:
+    def open(self, *, create: bool = True, migrate: bool = False) -> tuple[Settings, "Store"]:
         from zserver.store import Store
 
         settings = self.settings()
+        if not create and is_absent(settings.store.url):
+            raise Failure(
+                f"there is no store {settings.store.url}: name one with --store, or load some records"
+            )
         return settings, Store(settings.store.url, migrate=migrate)
+
+
+def is_absent(location: str) -> bool:
+    return "://" not in location and not Path(location).expanduser().exists()
 
 
 def with_setup(command: Callable[..., None]) -> Callable[..., None]:

@@ -44,7 +44,7 @@ class ItemLayout(Section):
     def columns(self) -> dict[str, str]:
         return {
             name: codes
-            for name, codes in self.model_dump(by_alias=True, exclude={"tag", "flags"}).items()
+            for name, codes in self.model_dump(by_alias=True, exclude={"tag", "flags", "name"}).items()
             if codes
         }
 
@@ -79,6 +79,23 @@ Layout = Annotated[ItemLayout | None, BeforeValidator(_layout)]
 Names = Annotated[tuple[str, ...], BeforeValidator(_listed)]
 
 
+class SyncSettings(Section):
+    """A library system's database, and a SELECT for each kind of thing to take from it."""
+
+    url: str = Field(repr=False)
+    overlap: float = Field(default=300, ge=0)
+    records: str = ""
+    items: str = ""
+    holdings: str = ""
+    electronic: str = ""
+    representations: str = ""
+    shared_ids: str = ""
+
+    @property
+    def statements(self) -> dict[str, str]:
+        return {name: sql for name, sql in self.model_dump(exclude={"url", "overlap"}).items() if sql.strip()}
+
+
 class DatabaseSettings(Section):
     aliases: Names = ()
     charset: Charset = "utf-8"
@@ -98,6 +115,7 @@ class DatabaseSettings(Section):
     network_code: str = ""
     network_prefix: str = "EXLNZ"
     community_prefix: str = "EXLCZ"
+    sync: SyncSettings | None = None
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

@@ -32,6 +32,7 @@ class Manner:
     replace_all: bool = False
     force: bool = False
     dry_run: bool = False
+    at_once: bool = False  # in one transaction, however long
 
 
 def find_database(databases: Iterable[Database], name: str) -> Database | None:
@@ -95,7 +96,7 @@ class Loader:
         return tally
 
     def run(self, source: Callable[[Writer, int], Iterator[Raw]], manner: Manner, tally: Tally) -> None:
-        """`source` is given the writer and the database, and may write as its last act."""
+        """`source` is given the writer and the database, and may write if the load is made at once."""
         if not self._name.strip() or "/" in self._name or not self._name.isprintable():
             raise Failure(f"{self._name!r} cannot name a database: a name is printable and has no /")
         mapping, settings = (
@@ -137,7 +138,7 @@ class Loader:
             if manner.dry_run:
                 for _ in changes:
                     pass
-            elif manner.replace_all:
+            elif manner.replace_all or manner.at_once:
                 _index(writer, database, workers, changes)
             else:
                 while (

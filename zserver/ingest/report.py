@@ -28,6 +28,10 @@ class Tally:
     remarks: dict[str, tuple[int, list[str]]] = field(default_factory=dict)
     failures: list[Failure] = field(default_factory=list)  # files that could not be read to their end
 
+    @property
+    def has_changes(self) -> bool:
+        return any(one.added or one.deleted or one.replaced > one.unchanged for one in self.counts.values())
+
     def remark(self, text: str, example: str) -> None:
         if text in self.remarks or len(self.remarks) < 100:
             count, examples = self.remarks.get(text, (0, []))

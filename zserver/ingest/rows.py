@@ -3,7 +3,7 @@
 import re
 from typing import Any, get_args
 
-from zserver.ingest.edits import Row
+from zserver.ingest.edits import Deletion, Row
 from zserver.ingest.raw import Kind, RawRow
 from zserver.marc.dates import DateOrder, iso_date
 from zserver.marc.inventory import Origin, clean
@@ -17,16 +17,18 @@ _NEEDED: dict[Kind, list[tuple[str, ...]]] = {
     Kind.ELECTRONIC: [("collection",)],
     Kind.REPRESENTATIONS: [("url",)],
 }
-_FORMULA_TEXT = re.compile(r'="(.*)"|\'([-=+@0].*)')  # a spreadsheet's ways to keep a cell as text
+_FORMULA_TEXT = re.compile(r'="(.*)"|\'([-=+@0\'].*)')  # a spreadsheet's ways to keep a cell as text
 _ROUNDED = re.compile(r"[0-9](?:[.,][0-9]+)?[eE]\+[0-9]+")
 _LONGEST_CELL = 4000
 
 
-def read(raw: RawRow, date_order: DateOrder | None) -> Row:
+def read(raw: RawRow, date_order: DateOrder | None) -> Row | Deletion:
     if raw.fault:
         raise BadRecord(raw.fault)
     values: dict[str, Any] = {name: _text(name, cell) for name, cell in raw.cells.items()}
     is_deletion = is_yes(values.pop("deleted", ""))
+    if raw.kind == Kind.RECORDS:
+        return Deletion(values["record_id"])
     # An item is known by its barcode, so deleting one takes no more. An export has items without either.
     groups = [] if values.get("origin") else _NEEDED.get(raw.kind, [])
     if not (is_deletion and raw.kind == Kind.ITEMS):
@@ -50,6 +52,11 @@ def read(raw: RawRow, date_order: DateOrder | None) -> Row:
         elif values[name] not in allowed:
             raise BadRecord(f"its {name} should be one of {', '.join(allowed)}")
     return Row(values.pop("record_id", ""), raw.kind, values, is_deletion)
+
+
+def as_cell(text: str) -> str:
+    """So that a spreadsheet does not run it as a formula. Loading takes the quote off again."""
+    return f"'{text}" if text.startswith(("=", "+", "-", "@", "'")) else text
 
 
 def _text(name: str, cell: str) -> str:

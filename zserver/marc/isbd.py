@@ -16,7 +16,7 @@ _SEPARATORS = " /:;=,+،؛"
 
 def stripped(text: str) -> str:
     """Without the punctuation at its end. The full stop of an initial or an abbreviation stays."""
-    text = text.strip().rstrip(_SEPARATORS)
+    text = text.lstrip(" ").rstrip().rstrip(_SEPARATORS)  # to strip(), a leading delimiter is a space
     if text.endswith(".") and not _ABBREVIATED.search(text[-12:]):
         return text[:-1].rstrip(_SEPARATORS)
     return text

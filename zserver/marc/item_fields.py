@@ -21,7 +21,7 @@ _SYMPHONY_SHADOWS = {"withdrawn", "discard", "shadow"}
 # Subfields that, together, mark a field as another system's items.
 _SIGNS = {
     "952": ("koha", "ab", "py"),
-    "995": ("koha-unimarc", "bc", "fk"),
+    "995": ("koha-unimarc", "b", "fk"),
     "949": ("symphony", "il", "mw"),
     "999": ("symphony", "il", "mw"),
     "945": ("sierra", "l", "l"),

@@ -18,6 +18,8 @@ SETS: dict[int, dict[int, tuple[str, bool]]] = {
     }
     for final, table in marc8_mapping.CODESETS.items()
 }
+# Some systems write all Greek under the escape of the three Greek symbols.
+SETS[ord("g")] = SETS[ord("S")] | SETS[ord("g")]
 # pymarc has stand-ins for these, from before Unicode had them all.
 _LATER = {0x217559: 0x212C4, 0x222A34: 0x2251B, 0x223339: 0x22C4D, 0x6F7625: 0x318D, 0x6F773C: 0xC717}
 VENDORS_CODES = marc8_mapping.ODD_MAP  # met in files, but no part of the standard

@@ -26,7 +26,7 @@ _DOUBLE = re.compile("([\u0360\u0361])([\u0300-\u035f]*)(.?)")
 
 
 class _Code(NamedTuple):
-    final: int | None  # names its set; None for one that is in all
+    final: int  # names its set
     data: bytes
     combines: bool = False
 
@@ -34,7 +34,7 @@ class _Code(NamedTuple):
 @cache
 def _codes() -> dict[str, _Code]:
     codes = {chr(byte): _Code(BASIC_LATIN, bytes([byte])) for byte in b"\t\n\r\x1d\x1e\x1f "}
-    codes.update({char: _Code(None, bytes([byte])) for byte, char in CONTROLS.items()})
+    codes.update({char: _Code(EXTENDED_LATIN, bytes([byte])) for byte, char in CONTROLS.items()})
     for final in _ORDER:
         high = 0x80 * (final in _HIGH_SETS)
         for code, (char, combines) in sorted(SETS[final].items()):
@@ -54,10 +54,10 @@ def encode(text: str) -> bytes:
         if data == b"\x1f":
             written += _to_g1(g1, EXTENDED_LATIN)
             g1 = EXTENDED_LATIN
-        if final and final in _HIGH_SETS:
+        if final in _HIGH_SETS:
             written += _to_g1(g1, final)
             g1 = final
-        elif final and not (data == b" " and g0 != EAST_ASIAN):
+        elif not (data == b" " and g0 != EAST_ASIAN):
             written += _to_g0(g0, final)
             g0 = final
         written += data

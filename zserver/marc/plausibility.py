@@ -32,6 +32,8 @@ _CARRIERS = {
     "\u032e": "h",
     "\u0332": "cdghklmnrstz",
     "\u0333": "ght",
+    "\u0360": "n",
+    "\u0361": "ikptz",
     "\ufe20": "ikptz",
     "\ufe21": "aehosu",
     "\ufe22": "n",
@@ -81,6 +83,8 @@ def _cost(cluster: str, before: str, after: str) -> int:
         return WRONG
     if base in _INSIDE_WORDS:
         return 2
+    if not is_letter and not before.isascii():
+        return WRONG // 2
     if not is_letter:
         return (
             WRONG

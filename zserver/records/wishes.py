@@ -17,7 +17,7 @@ class Syntax(Enum):
 
 
 _SYNTAXES = {syntax.value: syntax for syntax in Syntax} | {
-    "1.2.840.10003.5.11": Syntax.USMARC,  # CANMARC, which merged into MARC 21
+    "1.2.840.10003.5.17": Syntax.USMARC,  # CANMARC, which merged into MARC 21
     "1.2.840.10003.5.109.11": Syntax.XML,
     "1.2.840.10003.5.112": Syntax.XML,
 }

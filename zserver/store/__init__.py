@@ -3,6 +3,7 @@
 from zserver.store.reader import Reader
 from zserver.store.rows import BLOCK_SIZE, Database, FieldClass, Layout, StoredRecord
 from zserver.store.store import Store, StoreError
+from zserver.store.survey import Survey
 from zserver.store.writer import Writer
 
 __all__ = [
@@ -14,5 +15,6 @@ __all__ = [
     "Store",
     "StoreError",
     "StoredRecord",
+    "Survey",
     "Writer",
 ]

@@ -63,6 +63,14 @@ class Engine(ABC):
     def tidy(self, connection: Connection) -> None:
         """After a large write, outside any transaction."""
 
+    @abstractmethod
+    def size(self, connection: Connection) -> int:
+        """In bytes."""
+
+    def damage(self, connection: Connection) -> list[str]:
+        """What the engine itself finds wrong with its files."""
+        return []
+
 
 class SQLite(Engine):
     driver_error = sqlite3.Error
@@ -103,6 +111,14 @@ class SQLite(Engine):
     def tidy(self, connection: Connection) -> None:
         connection.exec_driver_sql("PRAGMA wal_checkpoint(PASSIVE)")
 
+    def size(self, connection: Connection) -> int:
+        return self._path.stat().st_size
+
+    def damage(self, connection: Connection) -> list[str]:
+        return [
+            line for line in connection.exec_driver_sql("PRAGMA quick_check(5)").scalars() if line != "ok"
+        ]
+
 
 class PostgreSQL(Engine):
     begin_reading = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"
@@ -112,7 +128,7 @@ class PostgreSQL(Engine):
         import psycopg  # slow to import, and SQLite has no need of it
 
         self.driver_error = psycopg.Error
-        self.name = url.set(query={}).render_as_string(hide_password=True)
+        self.name = shown(url)
         defaults = {"connect_timeout": "10", "application_name": "zserver", "client_encoding": "utf8"}
         super().__init__(url.set(drivername="postgresql+psycopg", query={**defaults, **url.query}))
 
@@ -155,16 +171,34 @@ class PostgreSQL(Engine):
         with suppress(DBAPIError):  # only the tables' owner may, and autovacuum will in time
             connection.exec_driver_sql("ANALYZE records, sort_keys, postings, vocabulary")
 
+    def size(self, connection: Connection) -> int:
+        return int(connection.execute(select(func.pg_database_size(func.current_database()))).scalar_one())
+
+
+def parsed_url(text: str, whose: str) -> URL:
+    try:
+        url = make_url(text)
+    except (ArgumentError, ValueError):
+        raise SettingsError(f"the {whose}'s URL should look like postgresql://user@host:port/name") from None
+    if "@" in (url.host or "") + (url.database or "") * bool(url.host):  # the rest of a password
+        raise SettingsError(f"in the {whose}'s password, write @ as %40 and / as %2F")
+    return url
+
+
+def shown(url: URL) -> str:
+    """Without its password, which may also be among the options."""
+    return url.set(query={}).render_as_string(hide_password=True)
+
+
+def cause_of(error: Exception) -> str:
+    """The driver's own words, without the statement and its values."""
+    return str(getattr(error, "orig", error)).strip().partition("\n")[0]
+
 
 def engine_for(location: str) -> Engine:
     if "://" not in location:
         return SQLite(location)
-    try:
-        url = make_url(location)
-    except (ArgumentError, ValueError):
-        raise SettingsError("the store's URL should look like postgresql://user@host:port/name") from None
-    if "@" in (url.host or ""):  # the rest of a password, which must not reach a message
-        raise SettingsError("write an @ in the store's password as %40")
+    url = parsed_url(location, "store")
     match url.get_backend_name():
         case "postgresql" | "postgres":
             return PostgreSQL(url)

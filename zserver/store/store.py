@@ -11,8 +11,9 @@ from sqlalchemy.exc import DBAPIError
 from zserver.budget import Budget
 from zserver.errors import Failure
 from zserver.store import schema, tables
-from zserver.store.engines import engine_for
+from zserver.store.engines import cause_of, engine_for
 from zserver.store.reader import Reader
+from zserver.store.survey import Survey
 from zserver.store.writer import Writer
 
 
@@ -56,6 +57,13 @@ class Store:
                 budget.on_stop(None)
 
     @contextmanager
+    def surveying(self) -> Iterator[Survey]:
+        """As `reading`, for work that reads everything."""
+        with self._connection() as connection:
+            connection.exec_driver_sql(self._engine.begin_reading)
+            yield Survey(connection, self._engine)
+
+    @contextmanager
     def writing(self, on_wait: Callable[[], None] = lambda: None) -> Iterator[Writer]:
         """The store's only writer until the block ends. An exception undoes all since the last commit."""
         with self._connection() as connection, self._engine.writers_turn(connection, on_wait):
@@ -72,8 +80,7 @@ class Store:
             with self._engine.pool.connect() as connection:
                 yield connection
         except (DBAPIError, self._engine.driver_error) as error:
-            cause = str(getattr(error, "orig", error)).strip().partition("\n")[0]
-            raise StoreError(f"cannot use the store {self.name}: {cause}") from error
+            raise StoreError(f"cannot use the store {self.name}: {cause_of(error)}") from error
 
     def _ensure_format(self, migrate: bool) -> None:
         with self._connection() as connection:

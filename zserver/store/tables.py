@@ -83,13 +83,15 @@ suppressions = Table(
     Column("id", _Key, primary_key=True),
 )
 
-# How far `zserver sync` has read each statement.
+# For each row that `zserver sync` has read, enough to tell whether it has changed since.
 sync_marks = Table(
     "sync_marks",
     metadata,
     Column("database_id", Integer, primary_key=True),
     Column("source", _Key, primary_key=True),
+    Column("key", _Key, primary_key=True),
     Column("mark", Text, nullable=False),
+    sqlite_with_rowid=False,
 )
 
 postings = Table(

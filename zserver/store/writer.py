@@ -1,8 +1,8 @@
 """Every statement that changes the store."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
-from sqlalchemy import Connection, Table, bindparam, delete, func, insert, select, update
+from sqlalchemy import ColumnElement, Connection, Table, bindparam, delete, func, insert, select, update
 
 from zserver.store import bitmaps
 from zserver.store.engines import Engine, Row
@@ -39,6 +39,10 @@ _THE_POSTING = (
     & (postings.c.term == bindparam("key"))
     & (postings.c.field == bindparam("of"))
 )
+
+
+def _marks_of(database: int, source: str) -> ColumnElement[bool]:
+    return (sync_marks.c.database_id == database) & (sync_marks.c.source == source)
 
 
 class Writer:
@@ -147,7 +151,7 @@ class Writer:
         held = select(inventory_keys.c.key, inventory_keys.c.number).where(
             inventory_keys.c.database_id == database, one_of(inventory_keys.c.key, "keys")
         )
-        return dict(self._connection.execute(held, {"keys": keys}).tuples().all()) if keys else {}
+        return dict(self._connection.execute(held, {"keys": keys}).all()) if keys else {}
 
     def change_keys(self, database: int, old: set[tuple[str, int]], new: set[tuple[str, int]]) -> None:
         """Each a key and a record's number."""
@@ -174,13 +178,29 @@ class Writer:
             self._connection.execute(lifted, {"ids": old - new})
         self._insert(suppressions, [(database, record_id) for record_id in new - old])
 
-    def sync_marks(self, database: int) -> dict[str, str]:
-        marks = select(sync_marks.c.source, sync_marks.c.mark).where(sync_marks.c.database_id == database)
-        return dict(self._connection.execute(marks).tuples().all())
+    # Syncing
 
-    def set_sync_marks(self, database: int, marks: dict[str, str]) -> None:
-        self._connection.execute(delete(sync_marks).where(sync_marks.c.database_id == database))
-        self._insert(sync_marks, [(database, *mark) for mark in marks.items()])
+    def numbers_of(self, database: int, ids: Iterable[str]) -> dict[str, int]:
+        own = select(records.c.id, records.c.number).where(
+            records.c.database_id == database, one_of(records.c.id, "ids")
+        )
+        return dict(self._connection.execute(own, {"ids": ids}).all())
+
+    def sync_marks(self, database: int, source: str, keys: Iterable[str]) -> dict[str, str]:
+        marks = select(sync_marks.c.key, sync_marks.c.mark).where(
+            _marks_of(database, source), one_of(sync_marks.c.key, "keys")
+        )
+        return dict(self._connection.execute(marks, {"keys": keys}).all())
+
+    def sync_keys(self, database: int, source: str) -> Iterable[str]:
+        return self._connection.scalars(select(sync_marks.c.key).where(_marks_of(database, source)))
+
+    def set_sync_marks(self, database: int, source: str, marks: Mapping[str, str | None]) -> None:
+        """None takes a mark away."""
+        if marks:
+            old = delete(sync_marks).where(_marks_of(database, source), one_of(sync_marks.c.key, "keys"))
+            self._connection.execute(old, {"keys": marks})
+            self._insert(sync_marks, [(database, source, key, mark) for key, mark in marks.items() if mark])
 
     # The index
 

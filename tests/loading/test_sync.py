@@ -1,0 +1,212 @@
+"""The worked examples in config/, against real servers with the columns that Koha and Evergreen have."""
+
+import re
+import sqlite3
+import subprocess
+from contextlib import closing
+
+import psycopg
+import pymarc
+import pytest
+
+from tests.support import opac
+from tests.support.marc import parsed, titled
+from tests.support.mariadb import MariaDb
+from tests.support.servers import COMMAND, ROOT, eventually
+
+pytestmark = pytest.mark.yaz
+
+ALL = "@attr 2=103 x"
+STAMP = "`timestamp` timestamp NOT NULL DEFAULT current_timestamp() ON UPDATE current_timestamp()"
+KOHA = f"""
+DROP DATABASE IF EXISTS koha; CREATE DATABASE koha CHARACTER SET utf8mb4; USE koha;
+CREATE TABLE biblio_metadata (id int AUTO_INCREMENT PRIMARY KEY, biblionumber int NOT NULL,
+    format varchar(16) NOT NULL DEFAULT 'marcxml', `schema` varchar(16) NOT NULL DEFAULT 'MARC21',
+    metadata longtext NOT NULL, {STAMP});
+CREATE TABLE items (itemnumber int AUTO_INCREMENT PRIMARY KEY, biblionumber int NOT NULL,
+    barcode varchar(20) UNIQUE, homebranch varchar(10), holdingbranch varchar(10), location varchar(80),
+    itemcallnumber varchar(255), copynumber varchar(32), itype varchar(10), enumchron mediumtext,
+    itemnotes longtext, itemnotes_nonpublic longtext, onloan date, notforloan tinyint NOT NULL DEFAULT 0,
+    damaged tinyint NOT NULL DEFAULT 0, itemlost tinyint NOT NULL DEFAULT 0,
+    withdrawn tinyint NOT NULL DEFAULT 0, restricted tinyint, {STAMP});
+CREATE TABLE reserves (reserve_id int AUTO_INCREMENT PRIMARY KEY, itemnumber int, found varchar(1));
+CREATE TABLE branchtransfers (branchtransfer_id int AUTO_INCREMENT PRIMARY KEY, itemnumber int NOT NULL,
+    datesent datetime, datearrived datetime, datecancelled datetime)
+"""
+EVERGREEN = """
+CREATE SCHEMA biblio; CREATE SCHEMA asset; CREATE SCHEMA actor; CREATE SCHEMA config; CREATE SCHEMA action;
+CREATE TABLE biblio.record_entry (id bigint PRIMARY KEY, marc text NOT NULL, edit_date timestamptz NOT NULL
+    DEFAULT now(), active bool NOT NULL DEFAULT true, deleted bool NOT NULL DEFAULT false);
+CREATE TABLE actor.org_unit (id int PRIMARY KEY, shortname text, opac_visible bool DEFAULT true);
+CREATE TABLE config.copy_status (id int PRIMARY KEY, name text, is_available bool, opac_visible bool DEFAULT
+    true);
+CREATE TABLE asset.copy_location (id int PRIMARY KEY, name text, circulate bool DEFAULT true, opac_visible
+    bool DEFAULT true);
+CREATE TABLE asset.call_number (id bigint PRIMARY KEY, record bigint, label text, deleted bool DEFAULT
+    false, edit_date timestamptz DEFAULT now());
+CREATE TABLE asset.copy (id bigint PRIMARY KEY, barcode text, status int DEFAULT 0, call_number bigint
+    DEFAULT 1, circ_lib int DEFAULT 1, location int DEFAULT 1, copy_number int, circ_modifier text,
+    circulate bool DEFAULT true, ref bool DEFAULT false, opac_visible bool DEFAULT true, deleted bool
+    DEFAULT false, edit_date timestamptz DEFAULT now(), status_changed_time timestamptz);
+CREATE TABLE action.circulation (target_copy bigint, due_date timestamptz, checkin_time timestamptz);
+INSERT INTO actor.org_unit VALUES (1, 'BR1');
+INSERT INTO config.copy_status VALUES (0, 'Available', true), (1, 'Checked out', false), (8, 'On holds
+    shelf', false);
+INSERT INTO asset.copy_location VALUES (1, 'Stacks');
+INSERT INTO asset.call_number VALUES (1, 1, 'Q1')
+"""
+
+
+def marcxml(title, *lines):
+    return (
+        '<?xml version="1.0" encoding="UTF-8"?>\n'
+        + pymarc.record_to_xml(parsed(titled(None, title, *lines)), namespace=True).decode()
+    )
+
+
+def follow(library, example, url):
+    library.configure(re.sub(r'(?m)^url = ".*"', f'url = "{url}"', (ROOT / "config" / example).read_text()))
+
+
+def statuses(client, record_id):
+    return {code: item.get("restrictions") for code, item in opac.items(client, record_id).items()}
+
+
+@pytest.fixture(scope="module")
+def mariadb(tmp_path_factory):
+    server = MariaDb(tmp_path_factory.mktemp("mariadb"))
+    yield server
+    server.stop()
+
+
+@pytest.fixture
+def koha(mariadb, library):
+    mariadb.run(KOHA, database=None)
+    for number, marc in enumerate(
+        [marcxml("Café 東京"), marcxml("Hidden", "942 ## $n1"), marcxml("Third")], 1
+    ):
+        mariadb.run("INSERT INTO biblio_metadata (biblionumber, metadata) VALUES (%s, %s)", number, marc)
+    follow(library, "koha.example.toml", f"mysql://root:hunter2@127.0.0.1:{mariadb.port}/koha")
+    return mariadb
+
+
+@pytest.mark.needs("mariadbd")
+def test_koha(library, koha):
+    koha.run(
+        "INSERT INTO items (biblionumber, barcode, homebranch, onloan, notforloan, withdrawn) VALUES (1, "
+        "'a', 'CPL', NULL, 0, 0),"
+        "(1, 'b', 'CPL', '2030-01-15', 0, 0), (1, NULL, 'CPL', NULL, -1, 0), (1, 'd', 'CPL', NULL, 0, 1)"
+    )
+    assert library.run("sync") == "Items: 4 added, 0 replaced\n3 added, 0 replaced, 0 set aside\n"
+    with library.connected() as client:
+        assert (client.ids(ALL), client.ids("東京")) == (["1", "3"], ["1"])
+        assert statuses(client, "1") == {"a": None, "b": "On loan", None: "On order"}
+        # A hold leaves the item's timestamp alone.
+        koha.run(
+            "INSERT INTO reserves (itemnumber, found) VALUES (1, 'W'); DELETE FROM items WHERE barcode = 'b'"
+        )
+        koha.run(
+            "UPDATE items SET barcode = 'c' WHERE barcode IS NULL; "
+            "DELETE FROM biblio_metadata WHERE biblionumber = 3"
+        )
+        library.run("sync")
+        assert (client.ids(ALL), statuses(client, "1")) == (["1"], {"a": "On hold", "c": "On order"})
+    library.run("check")
+
+
+@pytest.mark.needs("mariadbd")
+def test_no_row_is_missed(library, koha):
+    with library.connected() as client, koha.connect(database="koha") as slow:
+        slow.cursor().execute(
+            "INSERT INTO biblio_metadata VALUES (9, 9, 'marcxml', '', %s, '2020-01-01')", [marcxml("Late")]
+        )
+        library.run("sync")
+        slow.commit()
+        koha.run(
+            "UPDATE biblio_metadata SET metadata = %s, `timestamp` = `timestamp` WHERE biblionumber = 3",
+            marcxml("Again"),
+        )
+        library.run("sync")
+        assert (client.ids("late"), client.ids("again")) == (["9"], ["3"])
+        assert library.run("sync").startswith(
+            "0 added, 3 replaced (3 unchanged)"
+        )  # the old row is not read again
+
+
+@pytest.mark.needs("mariadbd")
+def test_it_outlasts_the_source_being_down(library, koha, tmp_path):
+    koha.stop()
+    try:
+        assert "cannot read the source mysql://root:***@" in library.run("sync", status=1)
+        with (tmp_path / "log").open("w") as log:
+            sync = subprocess.Popen(
+                [COMMAND, "sync", *library.flags(), "--every", "0.1"], stdout=log, stderr=log
+            )
+        eventually(lambda: "Trying again" in (tmp_path / "log").read_text())
+    finally:
+        koha.start()
+    try:
+        with library.connected() as client:
+            eventually(lambda: "3 added" in (tmp_path / "log").read_text())
+            koha.run("INSERT INTO items (biblionumber, barcode, homebranch) VALUES (3, 'a', 'CPL')")
+            koha.run(
+                "INSERT INTO biblio_metadata VALUES (9, 9, 'marcxml', '', %s, '2020-01-01')", marcxml("Late")
+            )
+            eventually(lambda: client.count("@attr 1=9998 a") and client.count("late"))
+    finally:
+        sync.terminate()
+    assert sync.wait(30) == 0
+    assert not re.search("hunter2|Traceback", (tmp_path / "log").read_text())
+
+
+def test_evergreen(library, cluster):
+    url = cluster.new_database()
+    follow(library, "evergreen.example.toml", url)
+    with psycopg.connect(url, autocommit=True) as evergreen, library.connected() as client:
+        evergreen.execute(EVERGREEN)
+        for number in (-1, 1, 2, 3):
+            evergreen.execute("INSERT INTO biblio.record_entry VALUES (%s, %s)", [number, marcxml("Atlas")])
+        evergreen.execute("INSERT INTO asset.copy VALUES (1, 'a', 0), (2, 'b', 1), (3, 'c', 8)")
+        evergreen.execute("INSERT INTO action.circulation VALUES (2, '2030-01-15 12:00')")
+        library.run("sync")
+        assert statuses(client, "1") == {"a": None, "b": "On loan", "c": "On hold"}
+        assert opac.items(client, "1")["b"]["availabilityDate"] == "2030-01-15"
+        evergreen.execute("UPDATE biblio.record_entry SET deleted = id = 2, active = id <> 3")
+        evergreen.execute("UPDATE asset.copy SET deleted = id = 2, opac_visible = id <> 3")
+        library.run("sync")
+        assert (client.ids(ALL), statuses(client, "1")) == (["1"], {"a": None})
+        for deleted in (True, False):
+            evergreen.execute(
+                "UPDATE biblio.record_entry SET deleted = %s, active = true WHERE id <> 2", [deleted]
+            )
+            library.run("sync", status=3 * deleted)
+        assert (client.ids(ALL), statuses(client, "1")) == (["1", "3"], {"a": None})
+        evergreen.execute("CREATE SEQUENCE counter")
+        library.configure(
+            f"[databases.Default.sync]\nurl = '{url}'\nrecords = \"SELECT nextval('counter') AS id, "
+            "'' AS marc\""
+        )
+        assert "read-only" in library.run("sync", status=1)
+
+
+def test_faults_in_the_settings_and_a_source_that_empties(sqlite_library, tmp_path):
+    library = sqlite_library
+    assert "[databases.Default.sync]" in library.run("sync", status=1)
+
+    def sync(statement, *flags, status=0):
+        library.configure(
+            f'[databases.Default.sync]\nurl = "sqlite:///{tmp_path}/source"\nrecords = "{statement}"'
+        )
+        return library.run("sync", *flags, status=status)
+
+    assert "unable to open" in sync("SELECT 1", status=1)
+    with closing(sqlite3.connect(tmp_path / "source")) as source, source:
+        source.execute("CREATE TABLE bibs (id, marc, hidden)")
+        source.executemany(
+            "INSERT INTO bibs VALUES (?, ?, 0)", [(n, titled("x", "Atlas")) for n in range(20)]
+        )
+    assert "has the column hidden, which is none of" in sync("SELECT * FROM bibs", status=1)
+    assert "lacks the column marc" in sync("SELECT id FROM bibs", status=1)
+    assert sync("SELECT id, marc FROM bibs WHERE ':a' <> '100%' -- all").startswith("20 added")
+    assert "give --force" in sync("SELECT id, marc FROM bibs WHERE id < 2", status=1)
+    assert "18 deleted" in sync("SELECT id, marc FROM bibs WHERE id < 2", "--force")

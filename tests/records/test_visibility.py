@@ -1,0 +1,123 @@
+"""A marker is planted in all that is suppressed or hidden. No reply may have it."""
+
+import pytest
+
+from tests.support import opac
+from tests.support.marc import HOLDINGS, record, titled
+from tests.support.zoom import Refused
+
+pytestmark = pytest.mark.yaz
+
+MARKER = "xyzzy"
+SETTINGS = """
+[databases.Default]
+item_layout = "koha"
+item_fields = "symphony"
+suppress_when = ["942$n", "852$x=hide"]
+hidden_locations = ["MAIN/xyzzy-room", "xyzzy-library", "*/xyzzy-anywhere"]
+campuses = { Town = ["main", "GRAD"], Hill = ["HILL"] }
+"""
+ITEMS = """record_id,barcode,library,location,call_number,public_note,temporary_location,suppressed
+open,1,MAIN,stacks,M1
+open,2,HILL,stacks,H1
+open,xyzzy3,MAIN,stacks,M1,xyzzy,,yes
+open,xyzzy4,MAIN,stacks,A1 xyzzy,,,1
+open,xyzzy5,MAIN,XYZZY-ROOM,A2 xyzzy
+open,xyzzy6,xyzzy-library,stacks,A3 xyzzy
+open,xyzzy7,MAIN,stacks,A4 xyzzy,,xyzzy-room
+open,xyzzy8,GRAD,closed,A5 xyzzy
+other,9,GRAD,stacks,G1
+other,xyzzy10,HILL,xyzzy-anywhere,Z1 xyzzy
+xyzzy-command,xyzzy11,MAIN,stacks,A6 xyzzy
+"""
+FORMS = [("usmarc", "F"), ("usmarc", "B"), ("unimarc", "F"), ("sutrs", "F"), ("opac", "F")]
+FORMS += [("xml", name) for name in ("marcxml", "opac", "dc", "mods", "unimarc")]
+USES = [1016, 4, 1003, 21, 12, 7, 31, 53, 56, 63, 1007, 9998]
+ALL = "@attr 2=103 x"
+
+
+def plant(library, more_settings=""):
+    library.configure(more_settings + SETTINGS)
+    hidden = ["100 1# $aXyzzy", "650 #0 $aXyzzy", "020 ## $a0306406152", "260 ## $c1666"]
+    library.load(
+        titled("xyzzy-command", "Atlas xyzzy", *hidden),
+        titled("open", "Atlas", "942 ## $n0", "952 ## $aMAIN$cstacks$oM1$p0$xxyzzy"),
+        record("h", "852 0# $bGRAD$cclosed$hA5$ixyzzy$xhide", "866 #0 $axyzzy", leader=HOLDINGS),
+        titled("xyzzy-rule", "Atlas xyzzy", "942 ## $n1", *hidden),
+        titled("xyzzy-deleted", "Atlas xyzzy", *hidden),
+        titled("other", "Other atlas"),
+    )
+    library.load(ITEMS)
+    library.load("record_id,collection\nxyzzy-command,xyzzy\n")
+    assert library.run("suppress", "xyzzy-command") == "1 record suppressed\n"
+    library.run("delete", "xyzzy-deleted")
+    library.load(titled("xyzzy-command", "Atlas xyzzy, again", *hidden))
+
+
+@pytest.fixture(scope="module")
+def server(new_library):
+    library = new_library()
+    plant(library)
+    with library.serving() as running:
+        yield running
+
+
+@pytest.mark.parametrize("database", ["Default", "default/town", "Default/Hill", "Default/Hill+Default"])
+def test_the_marker_is_in_no_reply(server, database):
+    with server.connect(database) as client:
+        replies = [client.scan(f'@attr 1={use} @attr 4={form} ""', 200) for use in USES for form in (1, 2)]
+        found = client.search(ALL)
+        for syntax, elements in FORMS:
+            form = "render" if syntax in ("sutrs", "opac") else None
+            records = found.records(form=form, preferredRecordSyntax=syntax, elementSetName=elements)
+            assert b"Atlas" in records[0]
+            replies += records
+        assert MARKER not in repr(replies).lower()
+        sought = [
+            f"@attr 1={use} @attr 5={truncation} {MARKER}" for use in USES for truncation in (1, 3, 100)
+        ]
+        sought += ["@attr 1=7 0306406152", "@attr 1=31 1666", "@attr 2=100 zizzy", "@attr 1=53 @attr 2=1 B"]
+        assert [query for query in sought if client.count(query)] == []
+
+
+def test_hidden_call_numbers_do_not_sort(server):
+    with server.connect() as client:
+        assert client.search(ALL).sort("call-number <").ids() == ["other", "open"]
+
+
+def test_campuses(server):
+    with server.connect("Default/Hill") as hill, server.connect("DEFAULT/TOWN") as town:
+        assert (hill.ids("atlas"), town.ids("atlas")) == (["open"], ["open", "other"])
+        assert (list(opac.items(hill, "open")), list(opac.items(town, "open"))) == (["2"], ["0", "1"])
+        assert (hill.count("@attr 1=9998 1"), town.count("@attr 1=9998 1")) == (0, 1)
+        assert hill.ids("@or other @attr 1=4 atlas") == ["open"]
+        assert hill.scan("@attr 1=4 a") == [("atlas", "Atlas", 1)]
+    for name in ("Default/Nowhere", "Default/", "Nowhere/Hill"):
+        with server.connect(name) as client:
+            assert client.refusal("atlas") == (235, name)
+
+
+def test_suppression_after_the_search_and_its_lifting(library):
+    library.load(titled("a", "Atlas"), titled("b", "Atlas"), titled("A", "Atlas"))
+    with library.connected() as client:
+        found = client.search("atlas")
+        library.run("suppress", "a")
+        assert [isinstance(one, Refused) for one in found.records()] == [True, False, False]
+        assert client.ids("@attr 1=12 a") == ["A"]
+        library.run("delete", "a")
+        library.load(titled("a", "Atlas"))
+        assert client.ids("atlas") == ["b", "A"]
+        assert "has no record z" in library.run("unsuppress", "a", "z", status=1)
+        assert client.ids("atlas") == ["b", "A", "a"]
+
+
+def test_a_rule_that_is_newer_than_the_load_still_withholds_the_record(sqlite_library):
+    sqlite_library.load(titled("a", "Atlas", "942 ## $n1"))
+    sqlite_library.configure('[databases.Default]\nsuppress_when = "942$n"')
+    with sqlite_library.connected() as client:
+        assert client.search("atlas").records()[0].code == 1028
+        sqlite_library.load(titled("a", "Atlas", "942 ## $n1"))
+        assert client.count("atlas") == 0
+        assert "still suppressed by its rule" in sqlite_library.run("unsuppress", "a")
+        sqlite_library.load(titled("a", "Atlas", "942 ## $n0"))
+        assert client.count("atlas") == 1

@@ -1,0 +1,56 @@
+"""The command that follows a library system's database."""
+
+import signal
+import sys
+import time
+from contextlib import suppress
+
+import click
+
+from zserver.cli import options
+from zserver.cli.options import Setup
+from zserver.errors import Failure, SettingsError
+
+
+@click.command()
+@click.option(
+    "--every",
+    type=click.FloatRange(0.01, 1e7),
+    metavar="SECONDS",
+    help="Go on until stopped, with this pause.",
+)
+@click.option("--full", is_flag=True, help="Read every row again, whether or not it has changed.")
+@click.option("--force", is_flag=True, help="Accept that most of the source's rows have gone.")
+@options.database
+@options.with_setup
+def sync(setup: Setup, every: float | None, full: bool, force: bool, database: str) -> None:
+    """Take records and items straight from a library system's database, which is only read.
+
+    The settings give its URL and the SELECT statements, under [databases.NAME.sync].
+    """
+    from zserver.cli.progress import progress, report
+    from zserver.ingest.report import Tally
+    from zserver.ingest.sync import Sync
+
+    settings, store = setup.open()
+    with store, progress("Syncing", None) as observer:
+        source = Sync(store, settings, settings.database_name(database), observer)
+        if not every:
+            source.run(tally := Tally(), full, force)
+            sys.exit(report(tally, None))
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        trouble = ""
+        with suppress(KeyboardInterrupt):
+            while True:
+                try:
+                    source.run(tally := Tally(), full, force)
+                    if trouble or tally.set_aside or tally.has_changes:
+                        report(tally, None)
+                    trouble, full, force = "", False, False
+                except SettingsError:
+                    raise
+                except Failure as failure:
+                    if str(failure) != trouble:
+                        observer.warn(f"{failure}. Trying again every {every:g} s")
+                    trouble = str(failure)
+                time.sleep(every)

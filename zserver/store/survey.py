@@ -1,0 +1,72 @@
+"""Statements that read a store whole, to export, count or check it."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from sqlalchemy import Connection, bindparam, func, select, tuple_
+
+from zserver.store.engines import Engine
+from zserver.store.reader import read_all_records, read_databases, read_layout
+from zserver.store.rows import BLOCK_SIZE, Database, Layout, StoredRecord
+from zserver.store.tables import inventory_keys, postings, records, sort_keys, vocabulary
+
+_PAGE = 50_000
+
+
+class Survey:
+    def __init__(self, connection: Connection, engine: Engine) -> None:
+        self._connection = connection
+        self._engine = engine
+
+    def size(self) -> int:
+        return self._engine.size(self._connection)
+
+    def damage(self) -> list[str]:
+        return self._engine.damage(self._connection)
+
+    def databases(self) -> list[Database]:
+        return read_databases(self._connection)
+
+    def layout(self, database: int) -> Layout:
+        return read_layout(self._connection, database)
+
+    def records(self, database: int) -> Iterator[list[StoredRecord]]:
+        return read_all_records(self._connection, database)
+
+    def formats(self, database: int) -> dict[str, int]:
+        counts = (
+            select(records.c.format, func.count())
+            .where(records.c.database_id == database)
+            .group_by(records.c.format)
+        )
+        return dict(self._connection.execute(counts.order_by(records.c.format)).all())
+
+    def postings(self, block: int) -> Iterator[Sequence[Any]]:
+        """Each term, field class and bitmap."""
+        key = (postings.c.term, postings.c.field)
+        after = tuple_(*key) > tuple_(bindparam("term", type_=postings.c.term.type), bindparam("field"))
+        page = (
+            select(*key, postings.c.bitmap)
+            .where(postings.c.block == block, after)
+            .order_by(*key)
+            .limit(_PAGE)
+        )
+        last = {"term": "", "field": 0}
+        while rows := self._connection.execute(page, last).all():
+            yield from rows
+            last = {"term": rows[-1].term, "field": rows[-1].field}
+
+    def sort_keys(self, block: int) -> set[tuple[Any, ...]]:
+        within = sort_keys.c.number.between(block * BLOCK_SIZE, (block + 1) * BLOCK_SIZE - 1)
+        return set(map(tuple, self._connection.execute(select(sort_keys).where(within))))
+
+    def inventory_keys(self, database: int, block: int) -> set[tuple[str, int]]:
+        columns = inventory_keys.c
+        within = columns.number.between(block * BLOCK_SIZE, (block + 1) * BLOCK_SIZE - 1)
+        keys = select(columns.key, columns.number).where(columns.database_id == database, within)
+        return {(key, number) for key, number in self._connection.execute(keys)}
+
+    def words(self, database: int) -> set[str]:
+        return set(
+            self._connection.scalars(select(vocabulary.c.word).where(vocabulary.c.database_id == database))
+        )
