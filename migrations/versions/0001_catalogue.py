@@ -48,7 +48,10 @@ def upgrade() -> None:
     op.create_table(
         "sort_keys",
         Column("number", Integer, primary_key=True, autoincrement=False),
-        *(Column(key, Text) for key in ("title", "author", "year", "call_number", "id", "shelves")),
+        *(
+            Column(key, Text)
+            for key in ("title", "author", "year", "call_number", "lc", "dewey", "id", "shelves")
+        ),
     )
     op.create_table(
         "inventory_keys",

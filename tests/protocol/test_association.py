@@ -223,3 +223,33 @@ def test_a_connection_that_sends_nothing_logs_nothing(stocked, caplog):
         idle = Wire(server.port)
     idle.socket.close()
     assert not caplog.records
+
+
+def test_a_long_pipeline_is_answered_whole_before_a_half_close(server):
+    with Wire(server.port) as wire:
+        wire.send(init(), *[search("large")] * 100)
+        wire.socket.shutdown(socket.SHUT_WR)
+        assert [reply.tag for reply in iter(wire.receive, None)].count(23) == 100
+
+
+def test_a_client_that_never_reads_cannot_go_on_writing(server):
+    with server.wire() as wire:
+        wire.socket.settimeout(1.5)
+        with pytest.raises(TimeoutError):
+            wire.socket.sendall(search("small", bounds=(20, 21, 0)) * 600_000)
+
+
+def test_a_present_gets_the_set_as_it_was_when_it_was_sent(server, slow):
+    with server.wire(apdus.CONCURRENT) as wire:
+        wire.send(search("slow"), present(ref="empty"), search("large"), search("large", "b", ref="quick"))
+        assert wire.receive()[2].content == b"quick"
+        slow.released.set()
+        assert [diagnostic(wire.receive()) for _ in range(3)] == [None, (13, "1"), None]
+
+
+def test_a_scan_that_is_cut_short_keeps_its_starting_point(server):
+    with server.wire(apdus.SCAN, message=200) as wire:
+        response = wire.ask(
+            tlv(35, [tlv(3, [tlv(105, "Default")]), apdus.term("book", a1=4), tlv(6, 20), tlv(7, 15)])
+        )
+    assert (int(response[4]), response[7][1].parts[int(response[6]) - 1][45].content) == (2, b"book")

@@ -2,7 +2,7 @@
 
 from array import array
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 from pyroaring import BitMap
@@ -14,6 +14,7 @@ from zserver.catalogue.hits import Hit
 from zserver.catalogue.result_set import ResultSet
 from zserver.catalogue.views import View, Views
 from zserver.config import Settings
+from zserver.diagnostics import Condition, Diagnostic
 from zserver.search import planner, ranking, scanning, sorting
 from zserver.search.query import Query, Relation, SortKey, Term
 from zserver.search.source import Source
@@ -65,6 +66,18 @@ class Visit:
             order += by_score[score].to_array()
         result = ResultSet(members, tuple(dict.fromkeys(databases)), order if ranked else None)
         return self.sort([result], sort_by) if sort_by else result
+
+    def check_operands(self, databases: Sequence[str], operands: Iterable[ResultSet]) -> None:
+        """A search gives only records of its own databases, and must not drop a set's others in silence."""
+
+        def stored(name: str) -> object:
+            return self._views.stored(name.partition("/")[0], self._reader)
+
+        for name in (name for one in operands if len(one) for name in one.databases):
+            if stored(name) not in map(stored, databases) and self._named(databases):
+                raise Diagnostic(
+                    Condition.DATABASE_COMBINATION, f"a result set in the query is of {name}: search that too"
+                )
 
     def scan(
         self, databases: Sequence[str], start: Term, count: int, position: int, step: int

@@ -118,16 +118,16 @@ def term_readings(data: bytes, charset: str) -> list[str]:
     """What a term may say, the likeliest first. `charset` is for one that is not plainly UTF-8.
 
     `présent` in Latin-1 is `pršent` in MARC-8. Nothing in so short a text tells which, so with
-    "auto" both come back.
+    "auto" both come back. One that does not fit, as `été` in MARC-8, does not.
     """
     if is_utf8(data, labelled=False):
         return [data.decode()]
     names = {MARC8: [MARC8], ISO5426: [ISO5426], "latin-1": [WINDOWS]}.get(charset, [MARC8, WINDOWS])
-    readings = list(
-        dict.fromkeys(decode(data, name) for name in ([MARC8] if marc8.ESCAPE in data else names))
-    )
-    sound = [text for text in readings if DAMAGE not in text]
-    return sorted(sound, key=plausibility.cost) or [decode(data, WINDOWS)]
+    # The space shows up a mark that has no letter to sit on.
+    readings = [decode(data + b" ", name) for name in ([MARC8] if marc8.ESCAPE in data else names)]
+    costs = {text.rstrip(): plausibility.cost(text) for text in readings if DAMAGE not in text}
+    fitting = (text for text in costs if costs[text] - min(costs.values()) < plausibility.WRONG // 2 + 1)
+    return sorted(fitting, key=costs.__getitem__) or [decode(data, WINDOWS)]
 
 
 def encode(text: str, charset: Charset) -> bytes:

@@ -74,12 +74,12 @@ def _decode(data: bytes) -> str:
             text += [character, *marks]
             marks.clear()
         at += size
-    return _HALVES.sub(_whole_mark, "".join(text + marks))
+    return with_whole_marks("".join(text + marks))
 
 
-def _whole_mark(halves: re.Match[str]) -> str:
-    """One mark over two letters, as the Library of Congress prefers it in Unicode."""
-    return "\u0361" + halves[1] if halves[1] else "\u0360" + halves[2]
+def with_whole_marks(text: str) -> str:
+    """The halves of a mark over two letters become one, as the Library of Congress prefers in Unicode."""
+    return _HALVES.sub(lambda halves: "\u0361" + halves[1] if halves[1] else "\u0360" + halves[2], text)
 
 
 def _character(data: bytes, at: int, final: int) -> tuple[str, bool, int]:

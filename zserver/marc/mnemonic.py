@@ -92,4 +92,4 @@ def _as_text(value: str) -> str:
         else:
             text += [*marks, char] if char == "\x1f" else [char, *marks]
             marks = []
-    return "".join(text + marks)
+    return marc8.with_whole_marks("".join(text + marks))

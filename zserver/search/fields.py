@@ -115,7 +115,11 @@ class FieldView:
             self.readings.append(self.filing)
             variants.append({**folded, first: text.fold(rest)})
         if text.APOSTROPHE in "".join(folded.values()):
-            self.readings += [{at: text.split(value, " ") for at, value in one.items()} for one in variants]
+            self.readings += [
+                dict(zip(one, map(text.split, parted.split("\n")), strict=True))
+                for one in variants
+                for parted in text.partings("\n".join(one.values()))
+            ]
 
     def passages(self, mask: int) -> Iterator[tuple[Passage, list[list[str]]]]:
         """Each reading of each passage that the indexes have here, as the words of its subfields."""

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from zserver.search import terms
 from zserver.search.call_numbers import SHELF, CallNumber
-from zserver.search.keys import DATE, Kind
+from zserver.search.keys import DATE, Kind, squeeze
 from zserver.search.mapping import Index
 from zserver.search.patterns import Wildcards
 from zserver.search.query import Completeness, Relation, Term, Truncation
@@ -24,6 +24,7 @@ def _of_kind(term: Term, typed: str, index: Index, kind: Kind) -> Step:
     is_only_kind = len(index.kinds) == 1 and not index.has_text
     keys = kind.sought(typed) + (kind.guessed(typed) if is_only_kind else [])
     if term.relation.compares:
+        keys = (kind.prefixes(typed) if term.truncation == Truncation.RIGHT else []) or keys
         return some(_compared(term.relation, typed, key, index, kind) for key in keys[:1])
     if term.truncation == Truncation.RIGHT:
         return _starting_with(kind.prefixes(typed) or keys, index, kind)
@@ -71,17 +72,21 @@ def _compared(relation: Relation, typed: str, key: str, index: Index, kind: Kind
 
 def _masked(term: Term, typed: str, index: Index, kind: Kind) -> Step:
     wildcards = Wildcards(term.truncation)
-    masked = wildcards.mask(typed, kind.fragment)
+    # A call number's key has spaces that its searcher cannot know of.
+    is_spaced = isinstance(kind, CallNumber)
+    masked = wildcards.mask(kind.unprefixed(typed), squeeze if is_spaced else kind.fragment)
     if term.truncation in (Truncation.LEFT, Truncation.BOTH):
         masked = wildcards.any_run + masked + wildcards.any_run * (term.truncation == Truncation.BOTH)
     if wildcards.is_plain(masked) or not masked.strip(wildcards.any_run):
         return NOTHING
     pattern = wildcards.pattern(masked)
-    start = kind.letter + pattern.prefix
+    start = kind.letter + pattern.prefix[: 1 if is_spaced else None]
 
     def list_terms(source: Source) -> list[str]:
         listed = source.terms_between(index, start, start + terms.LAST)
         keys = (found[1:] for found in listed if terms.CLIPPED not in found)
+        if is_spaced:
+            return [kind.letter + key for key in keys if pattern.matches(squeeze(key))]
         return [kind.letter + key for key in pattern.select(keys)]
 
     return Listed(index, list_terms)

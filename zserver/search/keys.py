@@ -6,7 +6,7 @@ from datetime import datetime
 
 from zserver.search.text import fold
 
-_QUALIFIER = re.compile(r"(?<=\S)\s*\([^()]*\)?[\s.:;]*$")
+_QUALIFIER = re.compile(r"(?<=\S)\s+\([^()]*\)?[\s.:;]*$")
 _DASHES = dict.fromkeys(map(ord, "‐‑‒–—−"), "-")
 
 
@@ -48,6 +48,10 @@ class Kind:
 
     def prefixes(self, term: str) -> list[str]:
         return self.sought(term)
+
+    def unprefixed(self, term: str) -> str:
+        """A term with masks, without what may stand before such a value and is no part of its key."""
+        return term
 
     def fragment(self, text: str) -> str:
         """Part of a value, as it stands in a key."""

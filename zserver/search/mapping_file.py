@@ -27,7 +27,7 @@ KindName = Literal[
     "call-number",
     "dewey",
 ]
-SortName = Literal["title", "author", "year", "call_number"]
+SortName = Literal["title", "author", "year", "call_number", "lc", "dewey"]
 FormatName = Literal["marc21", "authority", "unimarc", "unimarc_authority"]
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import takewhile
+from itertools import accumulate, takewhile
 from typing import Any
 
 import re2
@@ -19,6 +19,8 @@ _FIRST_MARK = 0xF0000
 _MARK = re.compile("([\U000f0000-\U000fffff])")
 _MASKS = {Truncation.HASH: re.compile("(#+)"), Truncation.Z39_58: re.compile(r"(#|\?[0-9]{0,2})")}
 _REGEX_PART = re.compile(r"\[\^?\]?(?:\[:\w+:\]|\\.|[^]])*\]|\{[0-9,]+\}|\\[pP]\{\w+\}|\\?.", re.DOTALL)
+
+_UP_TO = re.compile(r"\.\{0,([0-9]{1,3})\}")
 
 _OPTIONS = re2.Options()
 _OPTIONS.log_errors = False
@@ -58,6 +60,18 @@ class Wildcards:
     def is_plain(self, masked: str) -> bool:
         return not _MARK.search(masked)
 
+    def is_bare(self, masked: str) -> bool:
+        return not _MARK.sub("", masked)
+
+    def most_characters(self, masked: str) -> int | None:
+        """If it is just a mask for up to so many."""
+        bounded = (
+            len(masked) == 1
+            and self.is_bare(masked)
+            and _UP_TO.fullmatch(self._parts[ord(masked) - _FIRST_MARK])
+        )
+        return int(bounded[1]) if bounded else None
+
     def pattern(self, masked: str) -> "Pattern":
         pieces = _MARK.split(masked)
         regex = "".join(
@@ -68,10 +82,26 @@ class Wildcards:
         return Pattern(regex, "" if self._is_regex else max(pieces[::2], key=len))
 
 
+def alternatives(regex: str) -> list[str]:
+    """The choices of `a b|c` or `(a b|c)`. Each is then sought by itself, and may have several words."""
+    parts = _REGEX_PART.findall(regex)
+    depths = list(accumulate((part == "(") - (part == ")") for part in parts))
+    if parts[:1] == ["("] and parts[1:2] != ["?"] and depths[-1] == 0 and 0 not in depths[:-1]:
+        parts, depths = parts[1:-1], [depth - 1 for depth in depths[1:-1]]
+    marked = "".join(
+        "\n" if (part, depth) == ("|", 0) else part.replace("\n", " ")
+        for part, depth in zip(parts, depths, strict=True)
+    )
+    return marked.split("\n") if "\n" in marked else [regex]
+
+
 def _regex_parts(term: str) -> Iterator[str]:
     """Plain and wild parts by turns, beginning and ending with a plain one. A group is wild as a whole."""
     plain, wild, depth = "", "", 0
     for part in _REGEX_PART.findall(term):
+        part = {"\\A": "^", "\\z": "$"}.get(part, part)
+        if part in ("?", "*", "+") and not wild and plain and not text.words(plain[-1]):
+            continue  # punctuation is not looked at, however often it may come
         literal = part[-1] if len(part) == 2 and part[0] == "\\" and not part[1].isalnum() else None
         if not depth and (literal or (len(part) == 1 and part not in ".*+?|()^$[\\")):
             plain += literal or part
@@ -79,6 +109,8 @@ def _regex_parts(term: str) -> Iterator[str]:
         depth += (part == "(") - (part == ")")
         wild += part if part[0] == "\\" else "".join(map(_fold_in_regex, part))
         if depth <= 0:
+            if wild.startswith("(") and any(char == " " or text.is_unspaced(char) for char in wild):
+                raise Diagnostic(Condition.MALFORMED_TERM, f"{wild}: a group must stay within one word")
             yield from (plain, wild)
             plain, wild, depth = "", "", 0
     yield from (plain, wild, "") if wild else (plain,)

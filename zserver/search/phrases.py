@@ -3,6 +3,7 @@
 The index settles one word, two words, and a field's start or whole. For all else it gives candidates.
 """
 
+from bisect import bisect
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from enum import Enum
@@ -12,7 +13,7 @@ from zserver.marc.record import Record
 from zserver.search import terms
 from zserver.search.fields import FieldView, Occurrence, occurrences
 from zserver.search.mapping import FormatRules, Index
-from zserver.search.slots import Literal, Slot
+from zserver.search.slots import Gap, Literal, Slot
 from zserver.search.steps import (
     NOTHING,
     Checked,
@@ -47,31 +48,34 @@ class Phrase:
     def is_anchored(self) -> bool:
         return self.start != Edge.NONE or self.end != Edge.NONE
 
-    def starts(self, subfields: Sequence[Sequence[str]]) -> Iterator[int]:
-        """The number of each word at which the phrase stands, in a passage of these subfields."""
+    def spans(self, subfields: Sequence[Sequence[str]]) -> Iterator[tuple[int, int]]:
+        """Where the phrase starts and ends, by the number of the word, in a passage of these subfields."""
         words = [word for subfield in subfields for word in subfield]
         bounds = [0, *accumulate(map(len, subfields))]
-        size = len(self.slots)
-        places = {Edge.NONE: range(len(words)), Edge.SUBFIELD: bounds, Edge.FIELD: [0]}
+        places = {Edge.NONE: range(len(words)), Edge.SUBFIELD: bounds[:-1], Edge.FIELD: [0]}
         for at in places[self.start]:
-            end = at + size
-            if end > len(words):
-                return
-            if self.end == Edge.FIELD and end != len(words):
-                continue
-            if self.end == Edge.SUBFIELD and end != next(bound for bound in bounds if bound > at):
-                continue
-            if self._fits(words, at):
-                yield at
+            for end in self._ends(words, at):
+                if self.end == Edge.FIELD and end != len(words):
+                    continue
+                if self.end != Edge.SUBFIELD or end == next(bound for bound in bounds if bound > at):
+                    yield at, end
 
-    def _fits(self, words: Sequence[str], at: int) -> bool:
+    def _ends(self, words: Sequence[str], start: int) -> Sequence[int]:
         if not self.ordered:
-            return _can_pair(self.slots, words[at : at + len(self.slots)])
-        return all(slot.fits(words[offset]) for offset, slot in enumerate(self.slots, at))
+            end = start + len(self.slots)
+            return [end] if end <= len(words) and _can_pair(self.slots, words[start:end]) else ()
+        ends = [start]
+        for slot in self.slots:
+            if isinstance(slot, Gap):
+                later = range(ends[0], len(words) + 1)
+                ends = [end for end in later if end - ends[bisect(ends, end) - 1] <= slot.most]
+            elif not (ends := [at + 1 for at in ends if at < len(words) and slot.fits(words[at])]):
+                break
+        return ends
 
     def occurs_in(self, field: FieldView, mask: int) -> bool:
         return any(
-            next(self.starts(subfields), None) is not None
+            next(self.spans(subfields), None) is not None
             for passage, subfields in field.passages(mask)
             if not self.is_anchored or passage.whole_mask & mask
         )

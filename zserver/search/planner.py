@@ -1,12 +1,12 @@
 """From a query to steps. All of a query is planned before any of it runs, so no refusal is skipped."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pyroaring import BitMap
 
 from zserver.diagnostics import Condition, Diagnostic
-from zserver.search import key_search, keys, proximity, terms
+from zserver.search import key_search, keys, patterns, proximity, terms
 from zserver.search.mapping import Index
 from zserver.search.query import (
     Boolean,
@@ -35,6 +35,10 @@ def find(query: Query, source: Source, within: BitMap | None = None) -> BitMap:
 
 def plan(query: Query, source: Source) -> Step:
     match query:
+        case Term(truncation=Truncation.REGEX | Truncation.REGEX_2):
+            return some(
+                [_term(replace(query, text=one), source) for one in patterns.alternatives(query.text)]
+            )
         case Term():
             return _term(query, source)
         case Found():

@@ -64,11 +64,11 @@ class _Words(_Operand):
                 subfields = [reading[at] for at in passage.positions]
                 for phrase in self._readings:
                     if self.mask & (passage.whole_mask if phrase.is_anchored else passage.mask):
-                        for start in phrase.starts(subfields):
+                        for start, end in phrase.spans(subfields):
                             numbers = [
                                 firsts[at] + n for at in passage.positions for n in range(len(reading[at]))
                             ]
-                            yield which, numbers[start], numbers[start + len(phrase.slots) - 1]
+                            yield which, numbers[start], numbers[end - 1]
 
 
 class _Either(_Operand):

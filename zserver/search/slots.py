@@ -1,5 +1,6 @@
 """A slot is one word of a search term: it says which words of a record may stand there."""
 
+import sys
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
@@ -78,8 +79,11 @@ class SameSound(_FromVocabulary):
         return source.words_alike("sound", self.sound)
 
 
-class AnyWord(Slot):
-    """A mask that stands alone, between the words of a phrase."""
+@dataclass(frozen=True)
+class Gap(Slot):
+    """A mask that stands alone between the words of a phrase: any words, up to so many."""
+
+    most: int = sys.maxsize
 
     def fits(self, word: str) -> bool:
         return True

@@ -7,14 +7,14 @@ from zserver.marc import iso2709
 from zserver.marc.inventory import Inventory
 from zserver.marc.record import Record
 from zserver.search import terms, text
-from zserver.search.call_numbers import CALL_NUMBER
+from zserver.search.call_numbers import CALL_NUMBER, DEWEY, CallNumber
 from zserver.search.fields import nonfiling
 from zserver.search.indexing import picked, selected_values
 from zserver.search.keys import YEAR
 from zserver.search.mapping import FormatRules, Mapping
 from zserver.store import StoredRecord
 
-SortRow = tuple[int, str | None, str | None, str | None, str | None, str, str | None]
+SortRow = tuple[int, *tuple[str | None, ...]]
 
 _NUMBER = re.compile(r"0*([0-9]+)")
 
@@ -41,13 +41,20 @@ def sort_texts(rules: FormatRules, record: Record) -> tuple[str, str, str]:
 def sort_row(mapping: Mapping, stored: StoredRecord) -> SortRow:
     rules, record = mapping.formats[stored.format], iso2709.read(stored.marc)
     title, author, year = sort_texts(rules, record)
-    shelf_keys = map(CALL_NUMBER.shelf_key, selected_values(rules.sorts["call_number"], record, joined=True))
+
+    def shelf_key(name: str, kind: CallNumber) -> str | None:
+        return next(
+            filter(None, map(kind.shelf_key, selected_values(rules.sorts[name], record, joined=True))), None
+        )
+
     return (
         stored.number,
         text_sort_key(title) or None,
         text_sort_key(author) or None,
         year or None,
-        next(filter(None, shelf_keys), None),
+        shelf_key("call_number", CALL_NUMBER),
+        shelf_key("lc", CALL_NUMBER),
+        shelf_key("dewey", DEWEY),
         id_sort_key(stored.id),
         _shelves(Inventory.parse(stored.inventory)) if stored.inventory else None,
     )

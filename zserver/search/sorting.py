@@ -7,7 +7,7 @@ from typing import Any
 from pyroaring import BitMap
 
 from zserver.diagnostics import Condition, Diagnostic
-from zserver.search.call_numbers import CALL_NUMBER
+from zserver.search.call_numbers import CALL_NUMBER, DEWEY
 from zserver.search.keys import YEAR
 from zserver.search.mapping_file import plain_name
 from zserver.search.query import SortKey
@@ -19,7 +19,9 @@ SORT_KEYS: dict[str, tuple[int | str, ...]] = {
     "title": (4, "title"),
     "author": (1003, 1, 1002, 1004, "author", "creator", "name"),
     "year": (31, 30, "year", "date", "date-of-publication"),
-    "call_number": (53, 16, 13, 20, "call-number", "lc-call-number"),
+    "call_number": (53, 20, "call-number"),
+    "lc": (16, "lc-call-number"),
+    "dewey": (13, "dewey"),
     "id": (12, 5020, "id", "record-id", "local-number"),
 }
 _BY_ALIAS = {
@@ -32,6 +34,8 @@ _KEY_OF: dict[str, Callable[[str], str]] = {
     "author": text_sort_key,
     "year": lambda value: "".join(YEAR.sought(value)) or value,
     "call_number": CALL_NUMBER.shelf_key,
+    "lc": CALL_NUMBER.shelf_key,
+    "dewey": DEWEY.shelf_key,
     "id": id_sort_key,
 }
 
@@ -64,13 +68,20 @@ def sort(sources: Sequence[Source], numbers: Sequence[int], keys: Sequence[SortK
 
 
 def _rows(sources: Sequence[Source], numbers: BitMap, names: Sequence[str]) -> Iterator[Sequence[Any]]:
-    """A record's number and keys. A holding's call number beats the record's own."""
-    column = names.index("call_number") + 1 if "call_number" in names else None
+    """A record's number and keys. A holding's call number beats the record's, and stands in for an LC one."""
+    has_shelves = "call_number" in names or "lc" in names
     for source in sources:
         own, numbers = numbers & source.shape.numbers, numbers - source.shape.numbers
-        for row in source.sort_keys(own, [*names, "shelves"] if column else names):
-            if column and row[-1] and (key := first_shelf_key(row[-1], source.shape.shows)):
-                yield [*row[:column], key, *row[column + 1 :]]
+        for row in source.sort_keys(own, [*names, "shelves"] if has_shelves else names):
+            if has_shelves and row[-1] and (held := first_shelf_key(row[-1], source.shape.shows)):
+                keys = zip(names, row[1:], strict=False)
+                yield [
+                    row[0],
+                    *(
+                        held if name == "call_number" or (name == "lc" and not key) else key
+                        for name, key in keys
+                    ),
+                ]
             else:
                 yield row
 

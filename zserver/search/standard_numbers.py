@@ -25,8 +25,8 @@ class Isbn(Kind):
 
     def stored(self, value: str) -> list[str]:
         text = tidy(value).partition("(")[0] or tidy(value)
-        found = self._WHOLE.search(text) or self._MALFORMED.search(text)
-        return self._both_lengths(_bare(found[0])) if found else []
+        found = self._WHOLE.findall(text) or self._MALFORMED.findall(text)[:1]
+        return [key for isbn in found for key in self._both_lengths(_bare(isbn))]
 
     def sought(self, term: str) -> list[str]:
         return [isbn for isbn in self.prefixes(term) if len(isbn) >= 4]
@@ -109,6 +109,9 @@ class Oclc(Kind):
 
     def sought(self, term: str) -> list[str]:
         return [found[1]] if (found := self._TERM.fullmatch(tidy(term))) else []
+
+    def unprefixed(self, term: str) -> str:
+        return re.sub(f"^(?:{self._PREFIX})?0*", "", tidy(term))
 
 
 ISBN, ISSN, LCCN, OCLC = Isbn(), Issn(), Lccn(), Oclc()

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from itertools import product
 
 APOSTROPHE = "'"
 MAX_WORD = 64  # letters past this are not looked at
@@ -54,6 +55,11 @@ _UNSPACED = re.compile(
     "\u3400-\u9fff\uac00-\ud7ff\ue000-\ufaff\U00020000-\U0003ffff]"
 )
 _HALF_WIDTH_KANA = re.compile("[\uff66-\uff9f]+")
+_JOINED_ARTICLE = re.compile(
+    "\\W*(?:[اٱ][\u064b-\u0652]*ل|ה)[\u0591-\u05c7\u064b-\u0652]*"
+)  # Arabic and Hebrew
+_INNER_APOSTROPHE = re.compile(r"(?<=\S)'(?=\S)")
+_MOST_MIXED = 3
 _NON_SORTING = re.compile(r"\s*(?:[\x88\x98].*?[\x89\x9c]|<<.*?>>)")
 
 
@@ -65,6 +71,8 @@ def _fold_character(char: str) -> str:
         return ""
     if category[0] not in "LMN" and not (category == "Co" and _UNSPACED.match(char)):
         return " "
+    if unicodedata.decomposition(char).startswith("<fraction>"):  # 3½ is 3 1/2
+        return f" {unicodedata.normalize('NFKD', char).replace('⁄', ' ')} "
     if category == "Nd":
         return str(unicodedata.decimal(char))
     if char.casefold() in _SPELT_OUT:
@@ -114,6 +122,15 @@ def readings(folded: str) -> list[list[str]]:
     return [joined] if joined == parted else [joined, parted]
 
 
+def partings(folded: str) -> list[str]:
+    """The text with some or all of its apostrophes parting words. A searcher may type each either way."""
+    first, *rest = _INNER_APOSTROPHE.split(folded)
+    choices = (
+        product((" ", APOSTROPHE), repeat=len(rest)) if len(rest) <= _MOST_MIXED else [(" ",) * len(rest)]
+    )
+    return [first + "".join(map(str.__add__, joints, rest)) for joints in choices if " " in joints]
+
+
 def is_unspaced(word: str) -> bool:
     return bool(_UNSPACED.match(word))
 
@@ -124,11 +141,12 @@ def without_article(text: str, nonfiling: int) -> str | None:
         return text[marked.end() :]
     if not nonfiling:
         return None
+    if joined := _JOINED_ARTICLE.match(text):  # whatever the count says: it is often the romanised title's
+        return text[joined.end() :]
     decomposed = unicodedata.normalize("NFD", text)  # MARC counts an accent as a character
-    # Counts are often one short. One that ends inside a word is simply wrong, except in
-    # Hebrew and Arabic script, where the article is part of the word.
+    # Counts are often one short. One that ends inside a word is simply wrong.
     for count in (nonfiling, nonfiling + 1):
         last = decomposed[count - 1 : count]
-        if last and (not fold(last).strip(" '") or "\u0590" <= last <= "\u06ff"):
-            return None if unicodedata.combining(last) and last < "\u0590" else decomposed[count:]
+        if last and not fold(last).strip(" '") and not unicodedata.combining(last):
+            return decomposed[count:]
     return None

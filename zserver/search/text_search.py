@@ -9,7 +9,7 @@ from zserver.search.mapping import Index
 from zserver.search.patterns import Wildcards
 from zserver.search.phrases import Edge, Phrase
 from zserver.search.query import Completeness, Position, Relation, Structure, Term, Truncation
-from zserver.search.slots import AnyWord, Literal, Masked, SameSound, SameStem, Slot
+from zserver.search.slots import Gap, Literal, Masked, SameSound, SameStem, Slot
 from zserver.search.steps import Step, some
 
 _WORD_LISTS = (Structure.WORD, Structure.WORD_LIST)
@@ -46,8 +46,11 @@ class TextSearch:
 
     def each_word(self, typed: str) -> list[Step]:
         """A step for each word. Characters of an unspaced script, in a run, count as one."""
-        steps = []
-        for unspaced, run in groupby(self._mask(typed).split(), text.is_unspaced):
+        steps, words = [], self._mask(typed).split()
+        has_run = any(map(text.is_unspaced, words))
+        for unspaced, run in groupby(
+            words, lambda word: text.is_unspaced(word) or (has_run and self._wildcards.is_bare(word))
+        ):
             for masked in [" ".join(run)] if unspaced else run:
                 if masked.strip(text.APOSTROPHE + self._wildcards.any_run):
                     steps.append(self._step(self._phrases(masked, ordered=True)))
@@ -101,20 +104,27 @@ class TextSearch:
         open_end = bool(words) and words[-1].endswith(any_run)
         edges = (_POSITIONS[self._term.position], Edge.NONE if open_start else whole)
         start = max(edges, key=lambda edge: edge.value)
-        if words[-1:] == [any_run]:
+        while words and not words[-1].strip(any_run):
             words = words[:-1]
-        if words[:1] == [any_run]:
+        while words and not words[0].strip(any_run):
             words, start = words[1:], Edge.NONE
-        return Phrase([self._slot(word) for word in words], start, Edge.NONE if open_end else whole, ordered)
+        return Phrase(
+            [self._slot(word, any(map(text.is_unspaced, words))) for word in words],
+            start,
+            Edge.NONE if open_end else whole,
+            ordered,
+        )
 
-    def _slot(self, word: str) -> Slot:
+    def _slot(self, word: str, in_run: bool) -> Slot:
         wildcards, relation = self._wildcards, self._term.relation
         if relation == Relation.STEM and (stem := vocabulary.stem(word, self._language)):
             return SameStem(stem, self._language)
         if relation == Relation.PHONETIC and (sound := vocabulary.sound(word)):
             return SameSound(sound)
         if word == wildcards.any_run:
-            return AnyWord()
+            return Gap()
+        if in_run and (most := wildcards.most_characters(word)) is not None:
+            return Gap(most)
         if text.is_unspaced(bare := word.strip(wildcards.any_run)) and len(bare) == 1:
             return Literal(bare)
         if wildcards.is_plain(start := word.rstrip(wildcards.any_run)):

@@ -61,6 +61,8 @@ sort_keys = Table(
     Column("author", Text),
     Column("year", Text),
     Column("call_number", Text),
+    Column("lc", Text),
+    Column("dewey", Text),
     Column("id", Text),
     Column("shelves", Text),
 )

@@ -68,9 +68,10 @@ class Association:
 
     def _advance(self) -> None:
         state = self._state
+        self._start_waiting()
         while not (self._farewell or self._decoding or self._is_full) and self._read():
             self._start_waiting()
-        self._start_waiting()
+        # More is read only once all that came has been taken in.
         state.channel.set_reading(not (self._decoding or self._is_full))
         if self._farewell and not (state.running or self._waiting):
             self._close()
@@ -179,6 +180,7 @@ class Association:
         try:
             if not (refusal := operation.interruption):
                 operation.is_interruptible = True
+                await operation.earlier_readers_done()
                 return await serve(operation)
         except asyncio.CancelledError:
             if self._is_ended or not (refusal := operation.interruption):

@@ -93,6 +93,7 @@ class Operation:
         self.is_interruptible = False
         self.questions: dict[str, asyncio.Future[Fields]] = {}  # by the kind of APDU that answers them
         self._is_overtaken = False  # a later request has made a set of the same name
+        self._reads: Collection[bytes] | None = ()
         self._began = time.monotonic()
         self._processor_time = state.client.processor_time
 
@@ -121,11 +122,20 @@ class Operation:
 
     async def earlier_sets_made(self, names: Collection[bytes] | None) -> None:
         """Under concurrent operations, earlier requests may still be making these sets. None means any."""
+        self._reads = names
         outputs = ((one.task, one.request.get("output")) for one in self._earlier())
         if makers := [
             task for task, name in outputs if name is not None and (names is None or name in names)
         ]:
             await asyncio.wait(makers)
+
+    async def earlier_readers_done(self) -> None:
+        """And they may still be waiting to read the set that this one is to replace."""
+        name = self.request.get("output")
+        if name is not None and (
+            readers := [one.task for one in self._earlier() if one._reads is None or name in one._reads]
+        ):
+            await asyncio.wait(readers)
 
     async def result_sets(self, names: Collection[bytes]) -> list[ResultSet]:
         await self.earlier_sets_made(names)

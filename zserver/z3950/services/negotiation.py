@@ -34,7 +34,7 @@ def choose(request: Fields) -> Chosen | None:
         return None
     choices = filter(None, map(_accept, proposal.get("charsets", ())))
     charset, answer = next(choices, (None, ("none", None)))
-    for_records = bool(charset) and proposal.get("forRecords", True)
+    for_records = bool(charset) and proposal.get("forRecords", False)
     response: Fields = {}
     if "charsets" in proposal:
         response["charset"] = answer

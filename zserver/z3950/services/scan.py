@@ -15,7 +15,7 @@ _ENVELOPE, _AROUND_AN_ENTRY = 40, 20  # bytes
 
 async def serve(operation: Operation) -> Fields:
     request, agreement, entry = operation.request, operation.agreement, operation.entry
-    count, position, step = request["count"], request.get("position", 1), request.get("step", 0)
+    count, preferred, step = request["count"], request.get("position", 1), request.get("step", 0)
     entry.databases = databases = [agreement.read(name) for name in request["databases"]]
     attributes = bib1.attributes(
         request["start"]["attributes"], request.get("attributeSet", oids.BIB1_ATTRIBUTES)
@@ -25,21 +25,25 @@ async def serve(operation: Operation) -> Fields:
     )
 
     def scan(visit: Visit) -> Page:
-        return visit.scan(databases, start, count, position, step)
+        return visit.scan(databases, start, count, preferred, step)
 
     page = await access.run(operation, scan)
-    entries, room = [], agreement.message_size - _ENVELOPE - len(operation.reference_id or b"")
-    status = _SUCCESS if len(page.entries) == count else _LIST_ENDED
-    for found in page.entries:
-        written = _entry(found, agreement)
-        room -= _AROUND_AN_ENTRY + len(written["term"][1]) + len(written.get("display", b""))
-        if room < 0:
-            status = _MESSAGE_FULL
-            break
-        entries.append(written)
+    entries, position = [_entry(found, agreement) for found in page.entries], page.position
+    status = _SUCCESS if len(entries) == count else _LIST_ENDED
+    excess = (
+        _ENVELOPE + len(operation.reference_id or b"") + sum(map(_size, entries)) - agreement.message_size
+    )
+    while excess > 0 and entries:  # the starting point goes last
+        from_front = 1 < position >= len(entries)
+        excess -= _size(entries.pop(0 if from_front else -1))
+        position, status = position - from_front, _MESSAGE_FULL
     entry.hits = len(entries)
-    response = {"step": step, "status": status, "returned": len(entries), "position": page.position}
+    response = {"step": step, "status": status, "returned": len(entries), "position": position}
     return response | {"list": {"entries": entries}} if entries else response
+
+
+def _size(entry: Fields) -> int:
+    return _AROUND_AN_ENTRY + len(entry["term"][1]) + len(entry.get("display", b""))
 
 
 def _entry(found: Entry, agreement: Agreement) -> Fields:

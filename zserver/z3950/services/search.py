@@ -21,6 +21,7 @@ async def serve(operation: Operation) -> Fields:
     entry.query = query
 
     def search(visit: Visit) -> ResultSet:
+        visit.check_operands(databases, operands.values())
         return visit.search(databases, query, sort_by)
 
     found = await resources.controlled(operation, access.run(operation, search))
