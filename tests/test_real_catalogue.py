@@ -17,8 +17,8 @@ def records(real_data):
 @pytest.fixture(scope="module")
 def client(new_library, real_data):
     library = new_library()
-    assert library.run("load", real_data / "catalogue-5k.mrc.xz").startswith(
-        "5,000 added, 0 replaced, 0 set aside"
+    assert library.run("load", real_data / "catalogue-5k.mrc.xz").endswith(
+        "5,000 added, 0 replaced, 0 set aside\n"
     )
     with library.connected() as connection:
         yield connection

@@ -71,10 +71,15 @@ class Condition(IntEnum):
 class Diagnostic(Exception):
     """A request cannot be met. `addinfo` holds the offending value, or the reason in words."""
 
-    def __init__(self, condition: Condition, addinfo: object) -> None:
+    def __init__(self, condition: Condition, addinfo: object, sru: int | None = None) -> None:
+        """`sru` is SRU's own code, where that says more than the condition does."""
         super().__init__(condition, addinfo)
         self.condition = condition
+        self.sru = sru
         self.addinfo = str(addinfo)
 
     def __str__(self) -> str:
-        return f"diagnostic {self.condition.value} ({self.condition.name.lower()}): {self.addinfo}"
+        return (
+            f"diagnostic {self.condition.value} ({self.condition.name.lower().replace('_', ' ')}): "
+            f"{self.addinfo}"
+        )

@@ -24,7 +24,7 @@ def test_options_are_those_asked_for_and_implemented(server):
     with server.wire() as wire:
         assert wire.accepted[4].bits() == {0, 1, 14}
     with server.wire(*set(range(24)) - {0, 1, 14}) as wire:
-        assert wire.accepted[4].bits() == {*range(9), 12, 13, 14, 16, 17, 18, 21}
+        assert wire.accepted[4].bits() == {*range(9), 12, 13, 14, 16, 17, 18, 19, 21}
     with server.wire(*set(range(24)) - {0, 1, 14}, versions=(0, 1)) as wire:
         assert (wire.accepted[3].bits(), wire.accepted[4].bits()) == ({0, 1}, {*range(9), 14})
         wire.dissected()

@@ -1,5 +1,4 @@
 import pytest
-from sqlalchemy import event
 
 from tests.support import opac
 from tests.support.marc import HOLDINGS, lines_of, parsed, record, titled
@@ -295,16 +294,15 @@ def test_each_record_has_all_its_own_items_in_a_fixed_number_of_statements(libra
         ]
     assert held == [[f"{n}-{copy}" for copy in range(n % 12 + 1)] for n in range(1200)]
     with library.catalogue() as catalogue:
-        statements = []
-        event.listen(catalogue.store._engine.pool, "before_cursor_execute", lambda *_: statements.append(1))
-        with catalogue.visit() as visit:
-            found = visit.search(["Default"], Term("atlas"))
+        found = catalogue.visit(lambda visit: visit.search(["Default"], Term("atlas")))
 
         def cost(count):
-            statements.clear()
-            with catalogue.visit() as visit:
+            def present(visit):
+                statements = visit.trace()
                 assert all(hit.shown().holders for hit in visit.fetch(found, found.numbers(0, count)))
-            return len(statements)
+                return len(statements)
+
+            return catalogue.visit(present)
 
         assert 0 < cost(1) == cost(1200)
 

@@ -19,8 +19,9 @@ from tests.support import apdus, zoom
 from zserver.catalogue import Catalogue
 from zserver.cli import main
 from zserver.config import load_settings
-from zserver.server import Server
-from zserver.server.listening import listen
+from zserver.server.board import Board
+from zserver.server.listening import Sockets, listen
+from zserver.server.server import Server
 from zserver.store import Store
 
 ROOT = Path(__file__).parents[2]
@@ -114,10 +115,9 @@ class Library:
                 ready.set()
                 await stop.wait()
 
-        with self.catalogue() as catalogue:
-            thread = threading.Thread(
-                target=loop.run_until_complete, args=[serve(Server(catalogue, sockets))]
-            )
+        with Store(self.location) as store:
+            server = Server(store, load_settings(self.config), Sockets(sockets, [], []), Board(1))
+            thread = threading.Thread(target=loop.run_until_complete, args=[serve(server)])
             thread.start()
             try:
                 assert ready.wait(30)

@@ -2,8 +2,8 @@
 
 from array import array
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypeVar
 
 from pyroaring import BitMap
 
@@ -20,6 +20,7 @@ from zserver.search.query import Query, Relation, SortKey, Term
 from zserver.search.source import Source
 from zserver.store import Reader, Store
 
+T = TypeVar("T")
 OWNER = Client("local", is_owner=True)
 
 
@@ -31,11 +32,10 @@ class Catalogue:
         self.store = store
         self._views = Views(settings)
 
-    @contextmanager
-    def visit(self, client: Client = OWNER, budget: Budget | None = None) -> Iterator["Visit"]:
+    def visit(self, work: Callable[["Visit"], T], client: Client = OWNER, budget: Budget | None = None) -> T:
         """All that is done in one visit sees the catalogue as it was at one moment."""
-        with self.store.reading(budget or Budget(self.settings.limits)) as reader:
-            yield Visit(self._views, reader, client)
+        budget = budget or Budget(self.settings.limits)
+        return self.store.read(budget, lambda reader: work(Visit(self._views, reader, client)))
 
 
 class Visit:
@@ -48,6 +48,17 @@ class Visit:
     def names(self) -> list[str]:
         """The databases that the client may search."""
         return [one.name for one in self._reader.databases() if self._views.is_open(self._client, one.name)]
+
+    def sizes(self) -> dict[str, int]:
+        return {name: self.size(name) for name in self.names()}
+
+    def index_names(self, database: str) -> list[str]:
+        return list(self._sources([database])[0].mapping.file.indexes)
+
+    def trace(self) -> list[str]:
+        """A list that gets the SQL of each statement from now on."""
+        self._reader.trace = []
+        return self._reader.trace
 
     def size(self, database: str) -> int:
         return len(self.search([database], Term("", use="id", relation=Relation.ALWAYS)))

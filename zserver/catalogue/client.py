@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from ipaddress import ip_network
 
 from zserver.diagnostics import Diagnostic
 from zserver.search.query import Query
@@ -26,3 +27,8 @@ class Entry:
     records: int = 0
     refusal: Diagnostic | None = None
     seconds: float = 0.0
+
+
+def source_of(address: str) -> str:
+    """What limits count by. One IPv6 subscriber has a whole /64."""
+    return str(ip_network((address, 64), strict=False)) if ":" in address else address

@@ -4,13 +4,14 @@ import asyncio
 import logging
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import TypeVar
 
 from zserver.budget import Budget
 from zserver.catalogue.catalogue import Catalogue, Visit
-from zserver.catalogue.client import Client, Entry
+from zserver.catalogue.client import Client, Entry, source_of
 from zserver.catalogue.logins import Logins
 from zserver.config import Settings
 from zserver.diagnostics import Condition, Diagnostic
@@ -59,6 +60,8 @@ class Desk:
     def __init__(self, catalogue: Catalogue, note: Callable[[Entry], None]) -> None:
         self.catalogue = catalogue
         self.note = note
+        self.set_memory = 0  # that all associations' result sets take
+        self._quiet_until = 0.0
         self._logins = Logins()
         self._threads = ThreadPoolExecutor(_THREADS, "catalogue")
         self._queue = ThreadPoolExecutor(_QUEUE_THREADS, "slow")
@@ -73,8 +76,17 @@ class Desk:
         for threads in (self._threads, self._queue):
             threads.shutdown(cancel_futures=True)
 
+    @contextmanager
+    def noting(self, entry: Entry) -> Iterator[Entry]:
+        start = time.monotonic()
+        try:
+            yield entry
+        finally:
+            entry.seconds = time.monotonic() - start
+            self.note(entry)
+
     async def log_in(self, client: Client, user: str, password: str) -> None:
-        client.partner = await self._logins.check(self.settings, client.address, user, password)
+        client.partner = await self._logins.check(self.settings, source_of(client.address), user, password)
 
     async def run(self, client: Client, work: Callable[[Visit], T]) -> T:
         """`work` may be begun twice. Cancelling the caller stops it."""
@@ -82,25 +94,34 @@ class Desk:
         try:
             async with asyncio.timeout(seconds):
                 try:
-                    return await self._attempt(
-                        self._threads, _Watched(self.settings, self._places), client, work
-                    )
+                    try:
+                        return await self._attempt(self._threads, self._places, client, work)
+                    except StoreError:  # a connection from before a restart fails once
+                        return await self._attempt(self._threads, self._places, client, work)
                 except _Postponed:
-                    return await self._attempt(self._queue, _Watched(self.settings, None), client, work)
+                    return await self._attempt(self._queue, None, client, work)
         except TimeoutError:
             raise Diagnostic(Condition.RESOURCES_EXHAUSTED, f"it took longer than {seconds:g} s") from None
         except StoreError as error:
-            log.error("%s", error)
+            if time.monotonic() > self._quiet_until:
+                self._quiet_until = time.monotonic() + 10
+                log.error("%s", error)
             raise Diagnostic(Condition.TEMPORARY_SYSTEM_ERROR, "the catalogue cannot be reached") from None
 
     async def _attempt(
-        self, threads: Executor, budget: _Watched, client: Client, work: Callable[[Visit], T]
+        self,
+        threads: Executor,
+        places: threading.Semaphore | None,
+        client: Client,
+        work: Callable[[Visit], T],
     ) -> T:
+        budget = _Watched(self.settings, places)
+
         def job() -> T:
             start = time.thread_time()
             try:
-                with budget, self.catalogue.visit(client, budget) as visit:
-                    return work(visit)
+                with budget:
+                    return self.catalogue.visit(work, client, budget)
             finally:
                 client.processor_time += time.thread_time() - start
 

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from zserver import __version__
-from zserver.cli import administer, load, serve, sync
+from zserver.cli import administer, load, search, serve, sync
 from zserver.errors import Failure
 
 
@@ -28,5 +28,5 @@ def main() -> None:
     """
 
 
-for _command in (*load.COMMANDS, serve.serve, sync.sync, *administer.COMMANDS):
+for _command in (*load.COMMANDS, serve.serve, search.search, sync.sync, *administer.COMMANDS):
     main.add_command(_command)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from zserver.config import DEFAULT_DATABASE, Settings, load_settings
+from zserver.config import DEFAULT_DATABASE, Settings, is_url, load_settings
 from zserver.errors import Failure
 
 if TYPE_CHECKING:
@@ -47,7 +47,7 @@ class Setup:
 
 
 def is_absent(location: str) -> bool:
-    return "://" not in location and not Path(location).expanduser().exists()
+    return not is_url(location) and not Path(location).expanduser().exists()
 
 
 def with_setup(command: Callable[..., None]) -> Callable[..., None]:

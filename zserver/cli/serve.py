@@ -1,55 +1,65 @@
 """The command that runs the server."""
 
-import asyncio
-import logging
-import signal
+import socket
+from typing import TYPE_CHECKING
 
 import click
 
 from zserver.cli import options
 from zserver.cli.options import Setup, counted
+from zserver.config import DEFAULT_DATABASE
+
+if TYPE_CHECKING:
+    from zserver.server.listening import Sockets
+
+_PORT = click.IntRange(0, 65535)
 
 
 @click.command()
 @click.option(
     "--host", envvar="ZSERVER_HOST", help="0.0.0.0 opens it to other machines.  [default: 127.0.0.1]"
 )
-@click.option("--port", envvar="ZSERVER_PORT", type=click.IntRange(0, 65535), help="[default: 210]")
+@click.option("--port", envvar="ZSERVER_PORT", type=_PORT, metavar="PORT", help="[default: 210]")
+@click.option(
+    "--workers",
+    envvar="ZSERVER_WORKERS",
+    type=click.IntRange(1, 256),
+    metavar="N",
+    help="Processes.  [default: 1]",
+)
+@click.option(
+    "--admin-port",
+    envvar="ZSERVER_ADMIN_PORT",
+    type=_PORT,
+    metavar="PORT",
+    help="For /health, /ready and /metrics.",
+)
 @options.with_setup
-def serve(setup: Setup, host: str | None, port: int | None) -> None:
-    """Answer Z39.50 clients until stopped."""
-    import uvloop
+def serve(setup: Setup, **flags: object) -> None:
+    """Answer Z39.50, SRU and web clients until stopped. SIGHUP reloads the settings."""
+    from zserver.server import running
 
-    from zserver.catalogue import Catalogue
-    from zserver.server import Server
-    from zserver.server.listening import listen
-
-    setup.flags |= {"server.host": host, "server.port": port}
-    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
+    setup.flags |= {f"server.{name}": value for name, value in flags.items()}
     settings, store = setup.open()
+
+    def announce(sockets: "Sockets", sizes: dict[str, int]) -> None:
+        host, port = sockets.plain[0].getsockname()[:2]
+        held = ", ".join(f"{name} ({counted(size, 'record')})" for name, size in sizes.items())
+        database = next(iter(sizes), DEFAULT_DATABASE)
+        lines = [
+            f"Serving {store.name} on {host} port {port}: "
+            f"{held or 'no records yet; `zserver load FILE` adds some'}"
+        ]
+        lines += [f"TLS: ssl:{_address(one)}/{database}" for one in sockets.tls[:1]]
+        lines += [f"Admin: http://{_address(one)}/ready" for one in sockets.admin[:1]]
+        lines += [f"Web: http://{_address(sockets.plain[0])}/"] * settings.web.enabled
+        click.echo("\n".join([*lines, f"Try: yaz-client {_address(sockets.plain[0])}/{database}"]))
+
     with store:
-        catalogue = Catalogue(store, settings)
-        with catalogue.visit() as visit:
-            sizes = {name: visit.size(name) for name in visit.names()}
-        sockets = listen(settings.server.host, settings.server.port)
-        server = Server(catalogue, sockets)
-
-        async def run() -> None:
-            stop = asyncio.Event()
-            for number in (signal.SIGINT, signal.SIGTERM):
-                asyncio.get_running_loop().add_signal_handler(number, stop.set)
-            async with server:
-                _announce(store.name, sizes, *sockets[0].getsockname()[:2])
-                await stop.wait()
-
-        uvloop.run(run())
+        running.run(store, settings, setup.settings, announce)
 
 
-def _announce(store: str, sizes: dict[str, int], host: str, port: int) -> None:
-    held = ", ".join(f"{name} ({counted(size, 'record')})" for name, size in sizes.items())
+def _address(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
     reachable = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
-    address = f"[{reachable}]:{port}" if ":" in reachable else f"{reachable}:{port}"
-    click.echo(
-        f"Serving {store} on {host} port {port}: {held or 'no records yet; `zserver load FILE` adds some'}"
-    )
-    click.echo(f"Try: yaz-client {address}/{next(iter(sizes), 'Default')}")
+    return f"[{reachable}]:{port}" if ":" in reachable else f"{reachable}:{port}"

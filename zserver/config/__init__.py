@@ -2,7 +2,7 @@
 
 from zserver.config.databases import DatabaseSettings, ItemLayout, NamedLayout
 from zserver.config.files import BUNDLED, read_toml, validate
-from zserver.config.settings import DEFAULT_DATABASE, Limits, Settings
+from zserver.config.settings import DEFAULT_DATABASE, Limits, Settings, is_url
 from zserver.config.sources import load_settings
 from zserver.config.types import Charset, tag_set
 
@@ -15,6 +15,7 @@ __all__ = [
     "Limits",
     "NamedLayout",
     "Settings",
+    "is_url",
     "load_settings",
     "read_toml",
     "tag_set",

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from zserver.config.files import BUNDLED, read_toml
-from zserver.config.types import Charset, Section, StatusName, Tags
+from zserver.config.types import Charset, Section, StatusName, Tags, listed
 
 Enrichment = Literal[
     "holdings", "electronic", "representations", "identifiers", "members", "network-electronic"
@@ -71,12 +71,8 @@ def _rule(rule: str) -> str:
     return rule
 
 
-def _listed(given: Any) -> Any:
-    return [given] if isinstance(given, str) else given
-
-
 Layout = Annotated[ItemLayout | None, BeforeValidator(_layout)]
-Names = Annotated[tuple[str, ...], BeforeValidator(_listed)]
+Names = Annotated[tuple[str, ...], BeforeValidator(listed)]
 
 
 class SyncSettings(Section):
@@ -100,11 +96,16 @@ class DatabaseSettings(Section):
     aliases: Names = ()
     charset: Charset = "utf-8"
     access: Literal["public", "partners"] = "public"
-    enrich: tuple[Enrichment, ...] = ("holdings", "electronic", "representations", "identifiers")
+    enrich: Annotated[tuple[Enrichment, ...], BeforeValidator(listed)] = (
+        "holdings",
+        "electronic",
+        "representations",
+        "identifiers",
+    )
     item_layout: Layout = None
     item_fields: Layout = None
     suppress_when: Annotated[
-        tuple[Annotated[str, AfterValidator(_rule)], ...] | None, BeforeValidator(_listed)
+        tuple[Annotated[str, AfterValidator(_rule)], ...] | None, BeforeValidator(listed)
     ] = None
     hidden_locations: Names = ()
     campuses: dict[str, Names] = Field(default_factory=dict)

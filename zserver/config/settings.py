@@ -1,24 +1,63 @@
 """Every setting, with its type and default. config/zserver.example.toml explains each."""
 
+import re
+import sys
 from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, PositiveFloat, PositiveInt, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    IPvAnyNetwork,
+    PositiveFloat,
+    PositiveInt,
+    model_validator,
+)
 
 from zserver.config import passwords
 from zserver.config.databases import DatabaseSettings
-from zserver.config.types import Charset, Section, Tags
+from zserver.config.types import Charset, Section, Tags, listed
 
 DEFAULT_DATABASE = "Default"
 
 
+Port = Annotated[int, Field(ge=0, le=65535)]
+Networks = Annotated[tuple[IPvAnyNetwork, ...], BeforeValidator(listed)]
+
+
 class ServerSettings(Section):
     host: str = "127.0.0.1"
-    port: int = Field(default=210, ge=0, le=65535)
+    port: Port = 210
+    workers: int = Field(default=1, ge=1, le=256)
+    admin_host: str = "127.0.0.1"
+    admin_port: Port | None = None
+    tls_port: Port | None = None
+    tls_certificate: Path | None = None
+    tls_key: Path | None = None
+    allow: Networks = ()
+    deny: Networks = ()
+    proxies: Networks = ()
     idle_timeout: PositiveFloat = 900
     shutdown_time: PositiveFloat = 8
     resource_control_after: PositiveFloat = 5
+
+    @model_validator(mode="after")
+    def _tls_has_a_certificate(self) -> Self:
+        if self.tls_port is not None and not self.tls_certificate:
+            raise ValueError("tls_port needs tls_certificate")
+        return self
+
+
+class LogSettings(Section):
+    format: Literal["text", "json"] = "text"
+    requests: bool = True
+
+
+class WebSettings(Section):
+    enabled: bool = True
+    title: str = "Library catalogue"
 
 
 class StoreSettings(Section):
@@ -31,6 +70,9 @@ class SearchSettings(Section):
 
 
 class Limits(Section):
+    connections: PositiveInt = 8192
+    connections_per_address: PositiveInt = 2048
+    buffer_memory: PositiveInt = 256 << 20
     request_size: PositiveInt = 1 << 20
     request_time: PositiveFloat = 60
     unread_output: PositiveInt = 256 << 10
@@ -43,9 +85,14 @@ class Limits(Section):
     records_checked: PositiveInt = 100_000
     scan_terms: PositiveInt = 1000
     result_sets: PositiveInt = 256
-    result_set_memory: PositiveInt = 64 << 20
+    result_set_memory: PositiveInt = 32 << 20
+    all_result_set_memory: PositiveInt = 256 << 20
     records_per_request: PositiveInt = 10_000
     operations: PositiveInt = 16
+
+    def allow_nesting(self) -> None:
+        """Readers of queries recurse, but in Python alone, where depth costs no stack."""
+        sys.setrecursionlimit(max(sys.getrecursionlimit(), 1000 + 6 * max(self.nesting, self.operators)))
 
 
 class Accounting(Section):
@@ -76,6 +123,8 @@ class Partner(Section):
 
 class Settings(Section):
     server: ServerSettings = ServerSettings()
+    log: LogSettings = LogSettings()
+    web: WebSettings = WebSettings()
     store: StoreSettings = StoreSettings()
     search: SearchSettings = SearchSettings()
     records: RecordSettings = RecordSettings()
@@ -114,3 +163,8 @@ class Settings(Section):
 
 
 _UNLISTED = DatabaseSettings()
+
+
+def is_url(location: str) -> bool:
+    """Also what was meant as one: taken for a file's name, its password would be shown."""
+    return bool(re.search(r"://|^[\w+]+:.*@|password\s*=", location))

@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from zserver.config.files import read_toml, suggestion, validate
-from zserver.config.settings import Settings
+from zserver.config.settings import Settings, is_url
 from zserver.config.types import Section
 from zserver.errors import SettingsError
 
 _PREFIX = "ZSERVER_"
 # The command line reads these itself, as defaults for the flags of the same name.
-_FLAG_VARIABLES = ("CONFIG", "STORE", "DATABASE", "HOST", "PORT")
+_FLAG_VARIABLES = ("CONFIG", "STORE", "DATABASE", "HOST", "PORT", "WORKERS", "ADMIN_PORT", "TARGET_PASSWORD")
 _SECTIONS = {name: section for name, section in Settings() if isinstance(section, Section)}
 _VARIABLES = {
     f"{name}_{key}".upper(): (name, key) for name, section in _SECTIONS.items() for key, _ in section
@@ -36,10 +36,12 @@ def load_settings(file: Path | None = None, flags: Mapping[str, object] | None =
 
 def _anchor_paths(values: dict[str, Any], settings: Settings, folder: Path) -> None:
     """A path in the file means the same from whatever folder zserver is started."""
-    if "url" in values.get("store", ()) and "://" not in settings.store.url:
+    if "url" in values.get("store", ()) and not is_url(settings.store.url):
         values["store"]["url"] = str(folder / Path(settings.store.url).expanduser())
-    if settings.search.mapping:
-        values["search"]["mapping"] = folder / settings.search.mapping.expanduser()
+    for name in _SECTIONS:
+        for key, value in getattr(settings, name):
+            if isinstance(value, Path):
+                values[name][key] = folder / value.expanduser()
 
 
 def _environment() -> Iterator[tuple[Sequence[str], str]]:

@@ -14,6 +14,11 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
 
+def listed(given: object) -> object:
+    """A list may be written as one text with commas, as a variable has to."""
+    return [part.strip() for part in given.split(",") if part.strip()] if isinstance(given, str) else given
+
+
 @lru_cache
 def tag_set(tags: str) -> frozenset[str]:
     """From a list like `001-010 245 AVE`."""

@@ -106,6 +106,6 @@ class _Checker:
 
 def _members(stored: bytes) -> BitMap | None:
     try:
-        return bitmaps.union([stored])
+        return bitmaps.union([[stored]])
     except (ValueError, IndexError):
         return None

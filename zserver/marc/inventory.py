@@ -60,6 +60,11 @@ class Item:
         ]
 
     @property
+    def part(self) -> str:
+        """Which volume it is."""
+        return self.description or f"{self.enumeration} {self.chronology}".strip()
+
+    @property
     def place(self) -> Place:
         moved = (self.temporary_library or self.library, self.temporary_location or self.location)
         now = moved if self.temporary_library or self.temporary_location else ()

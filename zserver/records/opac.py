@@ -19,7 +19,7 @@ def holdings(shown: Shown, write: Callable[[str], object] = str) -> Iterator[Ele
         return {name: write(value) if isinstance(value, str) else value for name, value in given.items()}
 
     for holder, shelf in shown.shelves():
-        described = (item for item in shelf.items if item.enumeration or item.chronology or item.description)
+        described = (item for item in shelf.items if item.part)
         yield filled(
             _holding(holder, shelf, shown.database)
             | {
@@ -60,12 +60,8 @@ def _holding(holder: Holder, shelf: Shelf, database: str) -> Elements:
     }
 
 
-def _part(item: Item) -> str:
-    return item.description or " ".join(filter(None, [item.enumeration, item.chronology]))
-
-
 def _volume(item: Item) -> Elements:
-    return {"enumeration": item.enumeration, "chronology": item.chronology, "enumAndChron": _part(item)}
+    return {"enumeration": item.enumeration, "chronology": item.chronology, "enumAndChron": item.part}
 
 
 def _circulation(holder: Holder, item: Item) -> Elements:
@@ -78,6 +74,6 @@ def _circulation(holder: Holder, item: Item) -> Elements:
         "itemId": item.barcode,
         "renewable": False,
         "onHold": status == statuses.ON_HOLD,
-        "enumAndChron": _part(item),
+        "enumAndChron": item.part,
         "temporaryLocation": holder.temporary_place(item),
     }

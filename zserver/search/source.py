@@ -1,6 +1,6 @@
 """One database's index, as a search reads it."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import chain
 from typing import Any, Literal
 
@@ -65,7 +65,7 @@ class Source:
         self._reader = reader
         self._blocks = shape.layout.blocks
 
-    def with_terms(self, index: Index, terms: Collection[str]) -> BitMap:
+    def with_terms(self, index: Index, terms: Sequence[str]) -> BitMap:
         return self._seen(self._reader.with_terms(self._blocks, self.shape.fields(index), terms))
 
     def with_terms_between(self, index: Index, low: str, high: str) -> BitMap:

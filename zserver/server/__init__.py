@@ -1,5 +1,1 @@
-"""Sockets, limits on connections, and shutdown."""
-
-from zserver.server.server import Server
-
-__all__ = ["Server"]
+"""Sockets, TLS, worker processes, limits on connections, the log, metrics and shutdown."""

@@ -1,26 +1,71 @@
-"""One client's socket: it carries an association's bytes, and keeps its time limits."""
+"""One client's socket: it carries a conversation's bytes, and keeps its limits of time and memory."""
 
 import asyncio
 import time
+from collections.abc import Callable
 from typing import cast
 
-from zserver.catalogue import Desk
-from zserver.z3950.association import Association
-from zserver.z3950.operation import Reason
+from zserver.channel import Channel, Conversation, Reason
+from zserver.config import Settings
 
 # After our last word we read on for this many seconds. Closing a socket with unread input resets it,
 # and the client may then never see why it was sent away.
 _LINGER = 2.0
 
 
+class Connections:
+    """Inside `async with`, one sweep keeps the limits of all, so that a request need set no timer."""
+
+    def __init__(self, settings: Callable[[], Settings]) -> None:
+        self.settings = settings
+        self.open: set[Connection] = set()
+
+    async def __aenter__(self) -> None:
+        self._sweeping = asyncio.get_running_loop().create_task(self._sweep())
+
+    async def __aexit__(self, *_: object) -> None:
+        grace = self.settings().server.shutdown_time
+        deadline = time.monotonic() + grace + 1
+        while time.monotonic() < deadline and not all(one.is_done for one in self.open):
+            for connection in list(self.open):
+                connection.finish(Reason.SHUTDOWN, "the server is shutting down", grace)
+            await asyncio.sleep(0.02)
+        self._sweeping.cancel()
+        for connection in list(self.open):
+            connection.abort()
+
+    async def _sweep(self) -> None:
+        while True:
+            settings = self.settings()
+            await asyncio.sleep(min(1, settings.server.idle_timeout / 4, settings.limits.request_time / 4))
+            now = time.monotonic()
+            for connection in list(self.open):
+                connection.keep_time(now, settings)
+            held = {connection: size for connection in self.open if (size := connection.buffered)}
+            excess = sum(held.values()) - settings.limits.buffer_memory
+            for connection in sorted(held, key=held.__getitem__, reverse=True) if excess > 0 else ():
+                if excess > 0:
+                    excess -= held[connection]
+                    connection.abort()
+
+
 class Connection(asyncio.Protocol):
-    def __init__(self, desk: Desk, everyone: set["Connection"]) -> None:
-        self._desk = desk
+    def __init__(
+        self,
+        everyone: Connections,
+        begin: Callable[[Channel, bytes], Conversation],
+        refusal: tuple[Reason, str] | None = None,
+    ) -> None:
+        """`begin` picks the protocol by the first bytes. With a refusal, that is all that it says."""
+        self.ended = asyncio.Event()
         self._everyone = everyone
+        self._begin = begin
+        self._refusal = refusal
+        self._conversation: Conversation | None = None
         self._writable = asyncio.Event()
         self._writable.set()
         self._is_reading = True
-        self._has_spoken = self._has_hung_up = False
+        self._has_hung_up = self._is_finishing = False
         self._active = time.monotonic()
         # When each of these began, while it lasts.
         self._requesting: float | None = None
@@ -29,37 +74,45 @@ class Connection(asyncio.Protocol):
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
-        self._transport.set_write_buffer_limits(self._desk.settings.limits.unread_output)
-        self.address: str = (transport.get_extra_info("peername") or ("unknown",))[0]
-        self._association = Association(self, self._desk, self.address)
-        self._everyone.add(self)
+        self._transport.set_write_buffer_limits(self._everyone.settings().limits.unread_output)
+        self._everyone.open.add(self)
 
     def data_received(self, data: bytes) -> None:
-        self._has_spoken = True
         self._active = time.monotonic()
-        self._association.receive(data)
-        self._requesting = (self._requesting or self._active) if self._association.is_mid_request else None
+        if not self._conversation:
+            self._conversation = self._begin(self, data)
+            if self._refusal:
+                self.finish(*self._refusal, grace=0)
+        self._conversation.receive(data)
+        self._requesting = (self._requesting or self._active) if self._conversation.unfinished else None
 
     def eof_received(self) -> bool:
         self._has_hung_up = True
-        if self._closing or not self._association.is_busy:
+        if self._closing or not (
+            self._conversation and self._conversation.is_busy and self._transport.can_write_eof()
+        ):
             return False
-        self._association.finish(Reason.FINISHED, "")  # it may have closed only its own half
+        self._conversation.finish(Reason.FINISHED, "")  # it may have closed only its own half
         return True
 
     def connection_lost(self, error: Exception | None) -> None:
-        self._everyone.discard(self)
-        self._association.abandon()
+        self._everyone.open.discard(self)
+        self._closing = self._active
+        if self._conversation:
+            self._conversation.abandon()
+        self._conversation = None  # it refers to us, and the pair would wait for the garbage collector
+        self.ended.set()
 
     def pause_writing(self) -> None:
         self._stalled = time.monotonic()
+        self._unread = self._transport.get_write_buffer_size()
         self._writable.clear()
 
     def resume_writing(self) -> None:
         self._stalled = None
         self._writable.set()
 
-    # The association's channel
+    # The conversation's channel
 
     def send(self, data: bytes) -> None:
         self._active, self._requesting = time.monotonic(), None
@@ -75,6 +128,8 @@ class Connection(asyncio.Protocol):
             (self._transport.resume_reading if wanted else self._transport.pause_reading)()
 
     def close(self) -> None:
+        if self._closing:
+            return
         self._closing = time.monotonic()
         if self._has_hung_up or not self._transport.can_write_eof():
             self._transport.close()
@@ -82,35 +137,42 @@ class Connection(asyncio.Protocol):
             self.set_reading(True)
             self._transport.write_eof()
 
-    # The server's part
+    # The sweep's part
 
-    def keep_time(self, now: float) -> None:
-        settings = self._desk.settings
-        patience, idle = settings.limits.request_time, settings.server.idle_timeout
-        if self._closing:
-            if now - self._closing > (patience if self._transport.get_write_buffer_size() else _LINGER):
-                self.abort()
-        elif self._stalled and now - self._stalled > patience:
-            self._association.finish(Reason.RESOURCES, "the client does not read its replies", grace=0)
-        elif self._association.is_busy:
-            self._active = now
-            self._requesting = self._requesting and now
-        elif self._association.is_mid_request and now - (self._requesting or self._active) > patience:
-            self._association.finish(
-                Reason.RESOURCES, f"a request must arrive within {patience:g} s", grace=0
-            )
-        elif now - self._active > idle:
-            self.finish(Reason.IDLE, f"nothing was asked for {idle:g} s", grace=0)
-
-    def finish(self, reason: Reason, message: str, grace: float) -> None:
-        if self._has_spoken:
-            self._association.finish(reason, message, grace)
-        else:
-            self._transport.close()
+    @property
+    def buffered(self) -> int:
+        return self._transport.get_write_buffer_size() + (
+            self._conversation.unfinished if self._conversation else 0
+        )
 
     @property
     def is_done(self) -> bool:
         return bool(self._closing) and not self._transport.get_write_buffer_size()
+
+    def keep_time(self, now: float, settings: Settings) -> None:
+        patience, idle, talk = settings.limits.request_time, settings.server.idle_timeout, self._conversation
+        unread = self._transport.get_write_buffer_size()
+        if self._stalled and unread < self._unread - settings.limits.unread_output:  # slowly, but it reads
+            self._stalled, self._unread, self._active = now, unread, now
+        if self._closing:
+            if now - self._closing > (patience if unread else _LINGER):
+                self.abort()
+        elif self._stalled and now - self._stalled > patience:
+            self.abort()
+        elif not talk:
+            if now - self._active > (_LINGER if self._refusal else idle):
+                self.close()
+        elif talk.is_busy:
+            self._active, self._requesting = now, self._requesting and now
+        elif talk.unfinished and now - (self._requesting or self._active) > patience:
+            self.finish(Reason.RESOURCES, f"a request must arrive within {patience:g} s", grace=0)
+        elif now - self._active > idle:
+            self.finish(Reason.IDLE, f"nothing was asked for {idle:g} s", grace=0)
+
+    def finish(self, reason: Reason, message: str, grace: float) -> None:
+        if not self._is_finishing:
+            self._is_finishing = True
+            self._conversation.finish(reason, message, grace) if self._conversation else self.close()
 
     def abort(self) -> None:
         self._transport.abort()

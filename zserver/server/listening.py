@@ -1,8 +1,13 @@
 """Opening the listening sockets, with a message that says what to do where that fails."""
 
 import errno
+import resource
 import socket
+import ssl
+from contextlib import suppress
+from typing import NamedTuple, Self
 
+from zserver.config.settings import ServerSettings
 from zserver.errors import Failure
 
 BACKLOG = 4096
@@ -30,6 +35,46 @@ def listen(host: str, port: int, flag: str = "--port") -> list[socket.socket]:
             opened.close()
         raise Failure(_explain(error, host, port, flag)) from None
     return sockets
+
+
+def allow_many_files() -> None:
+    """Each connection is a file, and the usual allowance is a thousand."""
+    _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with suppress(OSError, ValueError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (65_536 if most == resource.RLIM_INFINITY else most, most))
+
+
+def tls_context(settings: ServerSettings) -> ssl.SSLContext | None:
+    if settings.tls_port is None or not settings.tls_certificate:
+        return None
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    try:
+        context.load_cert_chain(settings.tls_certificate, settings.tls_key, password="")
+    except OSError as error:
+        why = (
+            "they are not a PEM certificate and its unencrypted key"
+            if isinstance(error, ssl.SSLError)
+            else error.strerror
+        )
+        raise Failure(
+            f"cannot use {settings.tls_certificate} and {settings.tls_key or 'the key in it'} for TLS: {why}"
+        ) from None
+    return context
+
+
+class Sockets(NamedTuple):
+    plain: list[socket.socket]
+    tls: list[socket.socket]
+    admin: list[socket.socket]
+
+    @classmethod
+    def open(cls, settings: ServerSettings) -> Self:
+        tls, admin = settings.tls_port, settings.admin_port
+        return cls(
+            listen(settings.host, settings.port),
+            [] if tls is None else listen(settings.host, tls, "server.tls_port"),
+            [] if admin is None else listen(settings.admin_host, admin, "--admin-port"),
+        )
 
 
 def _explain(error: OSError | UnicodeError, host: str, port: int, flag: str) -> str:

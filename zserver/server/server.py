@@ -1,58 +1,142 @@
-"""A running server, on sockets that are already open."""
+"""One worker: it accepts connections on sockets that are already open, and serves them."""
 
 import asyncio
+import logging
 import socket
 import time
-from collections.abc import Sequence
+from contextlib import suppress
 from typing import Self
 
-from zserver.catalogue import Catalogue, Desk
-from zserver.server import journal
-from zserver.server.connection import Connection
-from zserver.server.listening import BACKLOG
+from zserver.catalogue import Catalogue, Desk, Entry
+from zserver.channel import Channel, Conversation
+from zserver.config import Settings
+from zserver.http import Exchange
+from zserver.server import admission, board, journal, proxy, routes
+from zserver.server.admission import Address
+from zserver.server.board import Board
+from zserver.server.connection import Connection, Connections
+from zserver.server.listening import Sockets, tls_context
+from zserver.store import Store
 from zserver.z3950 import codec
-from zserver.z3950.operation import Reason
+from zserver.z3950.association import Association
+
+log = logging.getLogger(__name__)
+
+_MOST_BEING_REFUSED = 256  # each stays a moment, to be told why
+_HEADER_TIME = 5.0
 
 
 class Server:
     """Serves inside `async with`. Leaving it finishes the requests under way and sends Close."""
 
-    def __init__(self, catalogue: Catalogue, sockets: Sequence[socket.socket]) -> None:
+    def __init__(self, store: Store, settings: Settings, sockets: Sockets, counts: Board) -> None:
         codec.types()
-        self._desk = Desk(catalogue, journal.note)
-        self._sockets = sockets
-        self._connections: set[Connection] = set()
+        self._desk = Desk(Catalogue(store, settings), self._note)
+        self._tls = tls_context(settings.server)
+        self._listeners = dict.fromkeys(sockets.plain, False) | dict.fromkeys(sockets.tls, True)
+        self._counts = counts
+        self._connections = Connections(lambda: self._desk.settings)
+        self._visits: set[asyncio.Task[None]] = set()
+        self._being_refused = 0
+        self._quiet_until = 0.0
+
+    def reload(self, settings: Settings) -> None:
+        """Associations carry on under the new settings. Failure leaves the old in force."""
+        catalogue, tls = Catalogue(self._desk.catalogue.store, settings), tls_context(settings.server)
+        self._desk.catalogue, self._tls = catalogue, tls or self._tls
 
     async def __aenter__(self) -> Self:
-        loop = asyncio.get_running_loop()
-        self._listeners = [
-            await loop.create_server(
-                lambda: Connection(self._desk, self._connections), sock=one, backlog=BACKLOG
-            )
-            for one in self._sockets
-        ]
-        self._clock = loop.create_task(self._keep_time())
+        for listener in self._listeners:
+            listener.setblocking(False)
+            self._listen(listener)
+        await self._connections.__aenter__()
+        self._counts.add(board.IS_READY)
         return self
 
     async def __aexit__(self, *_: object) -> None:
+        self._counts.add(board.IS_READY, -1)
         for listener in self._listeners:
+            asyncio.get_running_loop().remove_reader(listener.fileno())
             listener.close()
-        grace = self._desk.settings.server.shutdown_time
-        for connection in list(self._connections):
-            connection.finish(Reason.SHUTDOWN, "the server is shutting down", grace)
-        deadline = time.monotonic() + grace + 1
-        while time.monotonic() < deadline and not all(one.is_done for one in self._connections):
-            await asyncio.sleep(0.02)
-        self._clock.cancel()
-        for connection in list(self._connections):
-            connection.abort()
+        await self._connections.__aexit__()
+        for visit in self._visits:
+            visit.cancel()
         await asyncio.to_thread(self._desk.close)
 
-    async def _keep_time(self) -> None:
-        """One sweep serves all connections, so that a request need set no timer."""
-        while True:
-            settings = self._desk.settings
-            await asyncio.sleep(min(1, settings.server.idle_timeout / 4, settings.limits.request_time / 4))
-            now = time.monotonic()
-            for connection in list(self._connections):
-                connection.keep_time(now)
+    def _listen(self, listener: socket.socket) -> None:
+        if listener.fileno() >= 0:
+            asyncio.get_running_loop().add_reader(listener.fileno(), self._accept, listener)
+
+    def _accept(self, listener: socket.socket) -> None:
+        """One at a time, so that other workers get their share."""
+        loop = asyncio.get_running_loop()
+        try:
+            accepted, peer = listener.accept()
+        except (BlockingIOError, ConnectionError):
+            return
+        except OSError as error:
+            self._warn(f"Cannot accept a connection: {error.strerror}")
+            loop.remove_reader(listener.fileno())
+            loop.call_later(0.2, self._listen, listener)
+            return
+        accepted.setblocking(False)
+        visit = loop.create_task(
+            self._visit(accepted, admission.address_of(peer[0]), self._listeners[listener])
+        )
+        self._visits.add(visit)
+        visit.add_done_callback(self._visits.discard)
+
+    async def _visit(self, accepted: socket.socket, address: Address, is_secure: bool) -> None:
+        """From a connection's first moment to its last. One that fails to begin is not worth a word."""
+        with accepted, suppress(OSError, EOFError):
+            if admission.is_among(address, self._desk.settings.server.proxies):
+                try:
+                    async with asyncio.timeout(_HEADER_TIME):
+                        address = admission.address_of(await proxy.client_address(accepted) or str(address))
+                except ValueError:
+                    self._warn(f"{address} is among server.proxies, but sent no PROXY header")
+                    return
+            refusal = admission.refusal(address, self._desk.settings, self._counts)
+            self._counts.add(board.TURNED_AWAY if refusal else board.ACCEPTED)
+            if refusal and self._being_refused >= _MOST_BEING_REFUSED:
+                return
+            self._count(address, refusal, 1)
+            try:
+                await self._serve(accepted, str(address), is_secure, refusal)
+            finally:
+                self._count(address, refusal, -1)
+
+    def _count(self, address: Address, refusal: admission.Refusal | None, change: int) -> None:
+        if refusal:
+            self._being_refused += change
+        else:
+            admission.count(address, self._counts, change)
+
+    async def _serve(
+        self, accepted: socket.socket, address: str, is_secure: bool, refusal: admission.Refusal | None
+    ) -> None:
+        desk = self._desk
+
+        def begin(channel: Channel, first_bytes: bytes) -> Conversation:
+            if refusal:
+                self._warn(f"Refused {address}: {refusal[1]}")
+            if first_bytes[:1].isalpha():  # no APDU starts with a letter
+                return Exchange(channel, routes.handler(desk), desk.settings.limits, address, is_secure)
+            return Association(channel, desk, address)
+
+        accepted.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        connection = Connection(self._connections, begin, refusal)
+        patience = _HEADER_TIME if refusal else desk.settings.limits.request_time
+        tls = {"ssl": self._tls, "ssl_handshake_timeout": patience} if is_secure else {}
+        await asyncio.get_running_loop().connect_accepted_socket(lambda: connection, accepted, **tls)  # type: ignore[arg-type]
+        await connection.ended.wait()
+
+    def _note(self, entry: Entry) -> None:
+        self._counts.note(entry)
+        journal.note(entry)
+
+    def _warn(self, text: str) -> None:
+        """A flood of connections must not become a flood of lines."""
+        if time.monotonic() > self._quiet_until:
+            self._quiet_until = time.monotonic() + 1
+            log.warning("%s", text)

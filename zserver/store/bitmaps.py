@@ -6,7 +6,8 @@ Roaring's header alone. No Roaring bitmap with a member is so short, so the leng
 
 import sys
 from array import array
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 from pyroaring import BitMap
 
@@ -36,9 +37,11 @@ def serialize(numbers: BitMap) -> bytes:
     return numbers.serialize()
 
 
-def union(stored: Iterable[bytes]) -> BitMap:
+def union(rows: Iterable[Sequence[Any]]) -> BitMap:
+    """Of the bitmaps that these rows begin with."""
     bare, found = [], BitMap()
-    for data in stored:
+    for row in rows:
+        data = row[0]
         if len(data) <= _BARE:
             bare.append(data)
         else:

@@ -11,9 +11,9 @@ from typing import Any
 from sqlalchemy import URL, Connection, Table, create_engine, event, func, make_url, select
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
+from zserver.config import is_url
 from zserver.errors import SettingsError
 
-POOL_SIZE = 14
 _WRITER_LOCK = 0x7A333935  # any number, as long as every zserver uses the same
 
 Row = tuple[Any, ...]
@@ -31,8 +31,6 @@ class Engine(ABC):
         self.pool = create_engine(
             url,
             isolation_level="AUTOCOMMIT",
-            pool_size=POOL_SIZE,
-            pool_use_lifo=True,
             hide_parameters=True,
             connect_args=connect_args,
         )
@@ -196,7 +194,7 @@ def cause_of(error: Exception) -> str:
 
 
 def engine_for(location: str) -> Engine:
-    if "://" not in location:
+    if not is_url(location):
         return SQLite(location)
     url = parsed_url(location, "store")
     match url.get_backend_name():

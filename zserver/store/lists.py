@@ -11,7 +11,7 @@ from sqlalchemy.sql.functions import FunctionElement
 from sqlalchemy.types import NullType, TypeDecorator
 
 
-class _List(TypeDecorator[Iterable[Any]]):
+class List(TypeDecorator[Iterable[Any]]):
     impl = NullType
     cache_ok = True
 
@@ -39,4 +39,4 @@ def _in_array(element: _OneOf, compiler: SQLCompiler, **options: Any) -> str:
 
 def one_of(column: ColumnElement[Any], name: str) -> ColumnElement[bool]:
     """Whether the column's value is in the list that is passed under this name."""
-    return _OneOf(column, bindparam(name, type_=_List()))
+    return _OneOf(column, bindparam(name, type_=List()))

@@ -1,15 +1,16 @@
 """Every statement that answers a client."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from itertools import islice
 from typing import Any, Literal, TypeVar
 
 from pyroaring import BitMap
-from sqlalchemy import ColumnElement, Connection, Select, bindparam, func, literal_column, select
+from sqlalchemy import ColumnElement, Connection, Integer, bindparam, func, literal_column, select
 
 from zserver.budget import Budget
 from zserver.store import bitmaps
+from zserver.store.links import Link, Statement
 from zserver.store.lists import one_of
 from zserver.store.rows import BLOCK_SIZE, Database, FieldClass, Layout, StoredRecord
 from zserver.store.tables import (
@@ -29,7 +30,8 @@ Numbers = tuple[int, ...]
 
 _CHUNK = 500
 _BATCH = 2048
-_PAGE = 20_000
+_PAGE = 1000
+_A_PAGE = literal_column(str(_PAGE), Integer)
 _DATABASES = select(databases.c.id, databases.c.name, databases.c.revision).order_by(databases.c.id)
 RECORDS = select(records.c.number, records.c.id, records.c.format, records.c.marc, records.c.inventory)
 RECORDS_BY_NUMBER = RECORDS.where(one_of(records.c.number, "numbers"))
@@ -40,6 +42,30 @@ _INVENTORIES_BY_KEY = (
     .where(one_of(inventory_keys.c.database_id, "databases"), one_of(inventory_keys.c.key, "keys"))
     .order_by(inventory_keys.c.database_id, inventory_keys.c.number)
 )
+
+
+_LAYOUT: tuple[Statement, ...] = (
+    select(mappings.c.mapping).where(mappings.c.database_id == bindparam("database")),
+    select(blocks.c.block).where(blocks.c.database_id == bindparam("database")).order_by(blocks.c.block),
+    select(field_classes.c.field, field_classes.c.indexes, field_classes.c.place).where(
+        field_classes.c.database_id == bindparam("database")
+    ),
+)
+_NAMED_BY_KEYS = select(records.c.number).where(
+    inventory_keys.c.database_id == bindparam("owner"),
+    inventory_keys.c.key >= bindparam("low"),
+    inventory_keys.c.key < bindparam("high"),
+    records.c.database_id == bindparam("database"),
+    records.c.id == func.substr(inventory_keys.c.key, 2),
+)
+_OWN_WORDS = select(vocabulary.c.word).where(vocabulary.c.database_id == bindparam("database"))
+_WORDS = (
+    _OWN_WORDS.where(vocabulary.c.word >= bindparam("low"), vocabulary.c.word < bindparam("high"))
+    .where(vocabulary.c.word.like(bindparam("pattern")))
+    .order_by(vocabulary.c.word)
+    .limit(_A_PAGE)
+)
+_WORDS_ALIKE = {key: _OWN_WORDS.where(vocabulary.c[key] == bindparam("value")) for key in ("stem", "sound")}
 
 
 def chunked(items: Iterable[T], size: int = _CHUNK) -> Iterator[list[T]]:
@@ -53,19 +79,13 @@ def read_databases(connection: Connection) -> list[Database]:
 
 
 def read_layout(connection: Connection, database: int) -> Layout:
-    mapping = connection.execute(select(mappings.c.mapping).where(mappings.c.database_id == database))
-    owned = select(blocks.c.block).where(blocks.c.database_id == database).order_by(blocks.c.block)
-    classes = select(field_classes.c.field, field_classes.c.indexes, field_classes.c.place).where(
-        field_classes.c.database_id == database
-    )
-    return Layout(
-        mapping.scalar_one(),
-        tuple(connection.scalars(owned)),
-        {
-            field: FieldClass(frozenset(names.split()), place)
-            for field, names, place in connection.execute(classes)
-        },
-    )
+    return _layout(connection.execute(statement, {"database": database}).all() for statement in _LAYOUT)
+
+
+def _layout(results: Iterable[Sequence[Any]]) -> Layout:
+    mapping, owned, classes = results
+    feeds = {field: FieldClass(frozenset(names.split()), place) for field, names, place in classes}
+    return Layout(mapping[0][0], tuple(row[0] for row in owned), feeds)
 
 
 def read_all_records(connection: Connection, database: int) -> Iterator[list[StoredRecord]]:
@@ -82,22 +102,19 @@ def read_all_records(connection: Connection, database: int) -> Iterator[list[Sto
 class Reader:
     """`owned` is a database's blocks, `fields` the field classes of an index; a span leaves out `high`."""
 
-    def __init__(self, connection: Connection, budget: Budget) -> None:
-        self._connection = connection
-        self._databases: list[Database] | None = None
+    def __init__(self, link: Link, budget: Budget) -> None:
         self.budget = budget
+        self.trace: list[str] | None = None  # if a list, it gets the SQL of each statement
+        self._link = link
+        self._databases: list[Database] | None = None
 
     def databases(self) -> list[Database]:
         if self._databases is None:
-            self._databases = read_databases(self._connection)
+            self._databases = list(map(Database._make, self._all(_DATABASES)))
         return self._databases
 
     def layout(self, database: int) -> Layout:
-        return read_layout(self._connection, database)
-
-    def count(self, database: int) -> int:
-        statement = select(func.count()).where(records.c.database_id == database)
-        return self._connection.execute(statement).scalar_one()
+        return _layout(self._all(statement, database=database) for statement in _LAYOUT)
 
     def records(self, numbers: Iterable[int]) -> list[StoredRecord]:
         """Those that still exist, in no set order."""
@@ -112,36 +129,51 @@ class Reader:
 
     def named_by_keys(self, database: int, owner: int, letter: str) -> BitMap:
         """The database's records whose id, after this letter, is an inventory key in the other."""
-        key = inventory_keys.c.key
-        named = (records.c.database_id == database) & (records.c.id == func.substr(key, 2))
-        keys = (inventory_keys.c.database_id == owner) & (key > letter) & (key < chr(ord(letter) + 1))
-        return BitMap(row[0] for row in self._all(select(records.c.number).where(keys, named)))
+        rows = self._all(
+            _NAMED_BY_KEYS, database=database, owner=owner, low=letter, high=chr(ord(letter) + 1)
+        )
+        return BitMap([row[0] for row in rows])
 
     def sort_keys(self, numbers: BitMap, names: Sequence[str]) -> Iterator[Sequence[Any]]:
         """Rows of a record's number and its named keys."""
-        keys = select(sort_keys.c.number, *(sort_keys.c[name] for name in names))
-        for chunk in chunked(numbers, 2000):
+        between, picked = _sort_keys(tuple(names))
+        for chunk in chunked(numbers, _PAGE):
             self.budget.check()
-            if chunk[-1] - chunk[0] < 3 * len(chunk):  # so dense that reading through beats picking
-                rows = self._all(keys.where(sort_keys.c.number.between(chunk[0], chunk[-1])))
-                yield from (row for row in rows if row[0] in numbers)
+            if chunk[-1] - chunk[0] < 1.5 * len(chunk):  # so dense that reading through beats picking
+                yield from (
+                    row for row in self._all(between, low=chunk[0], high=chunk[-1]) if row[0] in numbers
+                )
             else:
-                yield from self._all(keys.where(one_of(sort_keys.c.number, "numbers")), numbers=chunk)
+                yield from self._all(picked, numbers=chunk)
 
-    def with_terms(self, owned: Numbers, fields: Numbers, terms: Collection[str]) -> BitMap:
+    def with_terms(self, owned: Numbers, fields: Numbers, terms: Sequence[str]) -> BitMap:
+        if not (owned and fields):
+            return BitMap()
+        if len(terms) == 1:
+            self.budget.spend_terms(1)
+            return bitmaps.union(self._all(_by_term(owned, fields), term=terms[0]))
         found = BitMap()
-        for chunk in chunked(terms, _PAGE) if owned and fields else ():
+        for chunk in chunked(terms):
             self.budget.spend_terms(len(chunk))
-            found |= bitmaps.union(row[0] for row in self._all(_by_terms(owned, fields), terms=chunk))
+            found |= bitmaps.union(self._all(_by_terms(owned, fields), terms=chunk))
         return found
 
     def with_terms_between(self, owned: Numbers, fields: Numbers, low: str, high: str) -> BitMap:
+        """A short span takes one statement. A long one is read in pages, so that it can be stopped."""
+        if not (owned and fields):
+            return BitMap()
+        rows = self._all(_by_span(owned, fields), low=low, high=high)
+        self.budget.spend_terms(len(rows))
+        if len(rows) < _PAGE:
+            return bitmaps.union(rows)
         found = BitMap()
-        if owned and fields:
-            with self._connection.execute(_by_span(owned, fields), {"low": low, "high": high}) as result:
-                for rows in result.scalars().partitions(_PAGE):
-                    self.budget.spend_terms(len(rows))
-                    found |= bitmaps.union(rows)
+        for block in owned:
+            rows = [(b"", low, -1)]
+            while rows := self._all(
+                _page_of_span(fields), block=block, low=rows[-1][1], field=rows[-1][2], high=high
+            ):
+                self.budget.spend_terms(len(rows))
+                found |= bitmaps.union(rows)
         return found
 
     def terms_between(
@@ -152,30 +184,25 @@ class Reader:
         for block in owned if fields else ():
             rows = self._all(_listing(fields, backwards), block=block, low=low, high=high, count=count)
             self.budget.spend_terms(len(rows))
-            found.update(row[0] for row in rows)
+            found.update([row[0] for row in rows])
         return sorted(found, reverse=backwards)[:count]
 
     def words_between(self, database: int, low: str, high: str, containing: str) -> Iterator[str]:
-        word = vocabulary.c.word
-        words = select(word).where(vocabulary.c.database_id == database, word < high).order_by(word)
-        if containing:
-            words = words.where(word.contains(containing, autoescape=True))
-        start = word >= low
-        while rows := self._all(words.where(start).limit(_PAGE)):
+        pattern = f"%{containing}%"  # a word has no character that LIKE takes for a mask
+        while rows := self._all(_WORDS, database=database, low=low, high=high, pattern=pattern):
             self.budget.spend_terms(len(rows))
             yield from (row[0] for row in rows)
             if len(rows) < _PAGE:
                 return
-            start = word > rows[-1][0]
+            low = rows[-1][0] + "\x01"
 
     def words_alike(self, database: int, key: Literal["stem", "sound"], value: str) -> list[str]:
-        words = select(vocabulary.c.word).where(
-            vocabulary.c.database_id == database, vocabulary.c[key] == value
-        )
-        return [row[0] for row in self._all(words)]
+        return [row[0] for row in self._all(_WORDS_ALIKE[key], database=database, value=value)]
 
-    def _all(self, statement: Select[*tuple[Any, ...]], **values: object) -> Sequence[Any]:
-        return self._connection.execute(statement, values).all()
+    def _all(self, statement: Statement, **values: object) -> Sequence[Any]:
+        if self.trace is not None:
+            self.trace.append(self._link.shown(statement, values))
+        return self._link.rows(statement, values)
 
 
 def _among(column: ColumnElement[int], numbers: Numbers) -> ColumnElement[bool]:
@@ -192,20 +219,49 @@ _IN_SPAN = (postings.c.term >= bindparam("low")) & (postings.c.term < bindparam(
 
 
 @lru_cache(maxsize=512)
-def _by_terms(owned: Numbers, fields: Numbers) -> Select[Any]:
+def _by_terms(owned: Numbers, fields: Numbers) -> Statement:
     wanted = one_of(postings.c.term, "terms")
     return select(postings.c.bitmap).where(_among(postings.c.block, owned), wanted, _in_fields(fields))
 
 
 @lru_cache(maxsize=512)
-def _by_span(owned: Numbers, fields: Numbers) -> Select[Any]:
-    return select(postings.c.bitmap).where(_among(postings.c.block, owned), _IN_SPAN, _in_fields(fields))
+def _by_span(owned: Numbers, fields: Numbers) -> Statement:
+    return (
+        select(postings.c.bitmap)
+        .where(_among(postings.c.block, owned), _IN_SPAN, _in_fields(fields))
+        .limit(_A_PAGE)
+    )
 
 
 @lru_cache(maxsize=512)
-def _listing(fields: Numbers, backwards: bool) -> Select[Any]:
+def _listing(fields: Numbers, backwards: bool) -> Statement:
     term = postings.c.term
     terms = (
         select(term).distinct().where(postings.c.block == bindparam("block"), _IN_SPAN, _in_fields(fields))
     )
     return terms.order_by(term.desc() if backwards else term).limit(bindparam("count"))
+
+
+@lru_cache(maxsize=512)
+def _by_term(owned: Numbers, fields: Numbers) -> Statement:
+    wanted = postings.c.term == bindparam("term")
+    return select(postings.c.bitmap).where(_among(postings.c.block, owned), wanted, _in_fields(fields))
+
+
+@lru_cache(maxsize=512)
+def _page_of_span(fields: Numbers) -> Statement:
+    term, field = postings.c.term, postings.c.field
+    after = (term > bindparam("low")) | (field > bindparam("field"))
+    rows = select(postings.c.bitmap, term, field).where(
+        postings.c.block == bindparam("block"), _IN_SPAN, after
+    )
+    return rows.where(_in_fields(fields)).order_by(term, field).limit(_A_PAGE)
+
+
+@lru_cache(maxsize=64)
+def _sort_keys(names: tuple[str, ...]) -> tuple[Statement, Statement]:
+    number = sort_keys.c.number
+    keys = select(number, *(sort_keys.c[name] for name in names))
+    return keys.where(number.between(bindparam("low"), bindparam("high"))), keys.where(
+        one_of(number, "numbers")
+    )

@@ -2,8 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
-from typing import Self
+from typing import Self, TypeVar
 
 from sqlalchemy import Connection
 from sqlalchemy.exc import DBAPIError
@@ -12,9 +11,12 @@ from zserver.budget import Budget
 from zserver.errors import Failure
 from zserver.store import schema, tables
 from zserver.store.engines import cause_of, engine_for
+from zserver.store.links import Links
 from zserver.store.reader import Reader
 from zserver.store.survey import Survey
 from zserver.store.writer import Writer
+
+T = TypeVar("T")
 
 
 class StoreError(Failure):
@@ -26,6 +28,7 @@ class Store:
         """Open the store at a path or URL. A new one is created; an older one needs `migrate`."""
         self._engine = engine_for(location)
         self.name = self._engine.name
+        self._links = Links(self._engine)
         try:
             self._ensure_format(migrate)
         except BaseException:
@@ -39,26 +42,23 @@ class Store:
         self.close()
 
     def close(self) -> None:
+        self._links.close()
         self._engine.pool.dispose()
 
-    @contextmanager
-    def reading(self, budget: Budget) -> Iterator[Reader]:
-        """One unchanging view of the store. It never writes, so a replica will do."""
-        with self._connection() as connection:
-            budget.on_stop(partial(self._engine.interrupt, connection.connection.driver_connection))
-            try:
-                connection.exec_driver_sql(self._engine.begin_reading)
-                yield Reader(connection, budget)
-                connection.commit()  # a rollback would make psycopg forget its prepared statements
-            except DBAPIError:
-                budget.check()  # an interrupted statement is no fault of the store
-                raise
-            finally:
-                budget.on_stop(None)
+    def read(self, budget: Budget, work: Callable[[Reader], T]) -> T:
+        """In one unchanging view of the store. It never writes, so a replica will do."""
+        try:
+            return self._links.lend(budget, lambda link: work(Reader(link, budget)))
+        except (DBAPIError, self._engine.driver_error) as error:
+            budget.check()  # an interrupted statement is no fault of the store
+            raise self._failure(error) from error
+
+    def _failure(self, error: Exception) -> StoreError:
+        return StoreError(f"cannot use the store {self.name}: {cause_of(error)}")
 
     @contextmanager
     def surveying(self) -> Iterator[Survey]:
-        """As `reading`, for work that reads everything."""
+        """As `read`, for work that reads everything."""
         with self._connection() as connection:
             connection.exec_driver_sql(self._engine.begin_reading)
             yield Survey(connection, self._engine)
@@ -80,7 +80,7 @@ class Store:
             with self._engine.pool.connect() as connection:
                 yield connection
         except (DBAPIError, self._engine.driver_error) as error:
-            raise StoreError(f"cannot use the store {self.name}: {cause_of(error)}") from error
+            raise self._failure(error) from error
 
     def _ensure_format(self, migrate: bool) -> None:
         with self._connection() as connection:

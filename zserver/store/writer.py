@@ -263,7 +263,7 @@ class Writer:
                 if put:
                     yield block, term, field, bitmaps.encode(put)
                 continue
-            before = bitmaps.union([old])
+            before = bitmaps.union([[old]])
             after = (before - bitmaps.unpack(take)) | bitmaps.unpack(put)
             if not after:
                 emptied.append({"at": block, "key": term, "of": field})

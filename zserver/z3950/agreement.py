@@ -31,6 +31,7 @@ class Option(IntFlag):
     SORT_COUNT = 1 << 16
     NEGOTIATION = 1 << 17
     DUPLICATE_DETECTION = 1 << 18
+    CQL = 1 << 19  # query type 104
     STRING_SCHEMA = 1 << 21
 
 

@@ -5,11 +5,12 @@ import logging
 from collections import deque
 
 from zserver.catalogue import Client, Desk
+from zserver.channel import Channel, Reason
 from zserver.diagnostics import Condition, Diagnostic
 from zserver.z3950 import codec, framing
 from zserver.z3950.agreement import Option
 from zserver.z3950.codec import Fields
-from zserver.z3950.operation import Channel, Closing, Operation, Reason, State
+from zserver.z3950.operation import Closing, Operation, State
 from zserver.z3950.result_sets import ResultSets
 from zserver.z3950.services import SERVICES, resources
 
@@ -25,13 +26,13 @@ _GRACE = 1.0
 class Association:
     def __init__(self, channel: Channel, desk: Desk, address: str) -> None:
         limits = desk.settings.limits
-        self._state = State(channel, desk, Client(address), ResultSets(limits))
+        self._state = State(channel, desk, Client(address), ResultSets(desk))
         self._framer = framing.Framer(limits)
         self._waiting: deque[tuple[str, Fields, int]] = deque()  # each with its size
         self._waiting_bytes = 0
         self._decoding: asyncio.Future[tuple[str, Fields]] | None = None
         self._farewell: tuple[Reason, str, Fields] | None = None  # the Close that follows the last reply
-        self._is_ended = False
+        self._has_heard = self._is_ended = False
 
     @property
     def is_busy(self) -> bool:
@@ -40,11 +41,13 @@ class Association:
         return bool(self._decoding) or any("accessControlResponse" not in one.questions for one in running)
 
     @property
-    def is_mid_request(self) -> bool:
-        return bool(self._framer.buffer)
+    def unfinished(self) -> int:
+        """The bytes of a request that is still arriving."""
+        return len(self._framer.buffer)
 
     def receive(self, data: bytes) -> None:
         if not self._farewell:
+            self._has_heard = True
             self._framer.buffer += data
             self._advance()
 
@@ -63,6 +66,8 @@ class Association:
         self._is_ended = True
         self._farewell = self._farewell or (Reason.FINISHED, "", {})
         self._waiting.clear()
+        self._state.sets.clear()
+        self._framer.buffer = bytearray()
         for operation in self._state.running:
             operation.task.cancel()
 
@@ -205,7 +210,7 @@ class Association:
             return
         state = self._state
         reason, message, request = self._farewell
-        if reason in (Reason.RESOURCES, Reason.SECURITY, Reason.PROTOCOL_ERROR):
+        if reason in (Reason.RESOURCES, Reason.SECURITY, Reason.PROTOCOL_ERROR) and self._has_heard:
             log.warning("Closed the association with %s: %s", state.client.address, message)
         if state.agreement.version > 2:
             close: Fields = {"reason": reason.value}

@@ -1,6 +1,5 @@
 """The types of z3950.asn, to and from BER. A SEQUENCE is a dict, and a CHOICE a (name, value) pair."""
 
-import sys
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,6 @@ from zserver.z3950.framing import Malformed, definite
 Fields = dict[str, Any]
 Choice = tuple[str, Any]
 
-_FRAMES_PER_LEVEL = 6
 _LONGEST_NUMBER = 64
 
 
@@ -81,9 +79,7 @@ def decode(type_name: str, data: bytes) -> Any:
 
 
 def decode_apdu(apdu: bytes, limits: Limits) -> tuple[str, Fields]:
-    # The codec and the planner recurse, but in Python alone, where depth costs no stack.
-    if sys.getrecursionlimit() < (needed := 1000 + _FRAMES_PER_LEVEL * limits.nesting):
-        sys.setrecursionlimit(needed)
+    limits.allow_nesting()
     kind, fields = decode("APDU", definite(apdu, limits))
     return kind, fields
 

@@ -1,6 +1,5 @@
 """Object identifiers. Those of record syntaxes are in `zserver.records.Syntax`."""
 
-BIB1_ATTRIBUTES = "1.2.840.10003.3.1"
 BIB1_DIAGNOSTICS = "1.2.840.10003.4.1"
 DIAG1 = "1.2.840.10003.4.2"
 RESOURCE1 = "1.2.840.10003.7.1"
@@ -8,4 +7,5 @@ RESOURCE2 = "1.2.840.10003.7.2"
 PROMPT1 = "1.2.840.10003.8.1"
 USER_INFO = "1.2.840.10003.10.3"
 CHARSET_NEGOTIATION = "1.2.840.10003.15.3"
+CQL = "1.2.840.10003.16.2"
 UTF8 = "1.0.10646.1.0.8"

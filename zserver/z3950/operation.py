@@ -5,10 +5,10 @@ import time
 from collections import OrderedDict
 from collections.abc import Awaitable, Callable, Collection
 from dataclasses import dataclass, field
-from enum import IntEnum
-from typing import NamedTuple, Protocol, TypeVar
+from typing import NamedTuple, TypeVar
 
 from zserver.catalogue import Client, Desk, Entry, ResultSet, Visit
+from zserver.channel import Channel, Reason
 from zserver.config import Limits
 from zserver.diagnostics import Diagnostic
 from zserver.z3950 import codec
@@ -17,29 +17,6 @@ from zserver.z3950.codec import Fields
 from zserver.z3950.result_sets import ResultSets
 
 T = TypeVar("T")
-
-
-class Channel(Protocol):
-    """The association's way to its client."""
-
-    def send(self, data: bytes) -> None: ...
-
-    async def drained(self) -> None:
-        """Return once the client has read enough of what was sent."""
-
-    def set_reading(self, wanted: bool) -> None: ...
-
-    def close(self) -> None: ...
-
-
-class Reason(IntEnum):
-    FINISHED = 0
-    SHUTDOWN = 1
-    SYSTEM_PROBLEM = 2
-    RESOURCES = 4
-    SECURITY = 5
-    PROTOCOL_ERROR = 6
-    IDLE = 7
 
 
 class Closing(Exception):

@@ -2,16 +2,16 @@
 
 from collections import OrderedDict
 
-from zserver.catalogue import ResultSet
-from zserver.config import Limits
+from zserver.catalogue import Desk, ResultSet
 from zserver.diagnostics import Condition, Diagnostic
 
-_REMEMBERED = 10_000
+_REMEMBERED = 2_000
+_ASSURED = 64 << 10  # bytes that an association may keep, however much the others have
 
 
 class ResultSets:
-    def __init__(self, limits: Limits) -> None:
-        self._limits = limits
+    def __init__(self, desk: Desk) -> None:
+        self._desk = desk
         self._sets: OrderedDict[bytes, tuple[ResultSet, int]] = OrderedDict()
         self._memory = 0
         # Hashes of the names of sets that we dropped: a name may be as long as a request.
@@ -35,13 +35,15 @@ class ResultSets:
         return self._sets[name][0]
 
     def put(self, name: bytes, found: ResultSet) -> None:
-        size, most = len(name) + found.memory, self._limits.result_set_memory
-        if size > most:
-            raise Diagnostic(Condition.RESOURCES_EXHAUSTED, f"a result set may take {most} bytes at most")
         self.remove(name)
+        limits, size = self._desk.settings.limits, len(name) + found.memory
+        left_by_others = limits.all_result_set_memory - self._desk.set_memory + self._memory
+        most = min(limits.result_set_memory, max(left_by_others, _ASSURED))
+        if size > most:
+            raise Diagnostic(Condition.RESOURCES_EXHAUSTED, f"there is room for result sets of {most} bytes")
         self._sets[name] = (found, size)
-        self._memory += size
-        while len(self._sets) > self._limits.result_sets or self._memory > most:
+        self._grow(size)
+        while len(self._sets) > limits.result_sets or self._memory > most:
             oldest = next(iter(self._sets))
             self.remove(oldest)
             self._dropped[hash(oldest)] = None
@@ -51,4 +53,13 @@ class ResultSets:
     def remove(self, name: bytes) -> None:
         self._dropped.pop(hash(name), None)
         if name in self._sets:
-            self._memory -= self._sets.pop(name)[1]
+            self._grow(-self._sets.pop(name)[1])
+
+    def clear(self) -> None:
+        self._sets.clear()
+        self._dropped.clear()
+        self._grow(-self._memory)
+
+    def _grow(self, size: int) -> None:
+        self._memory += size
+        self._desk.set_memory += size

@@ -6,7 +6,6 @@ from zserver.z3950 import codec, oids
 from zserver.z3950.agreement import Agreement, Option
 from zserver.z3950.codec import Choice, Fields
 from zserver.z3950.operation import Operation
-from zserver.z3950.result_sets import ResultSets
 from zserver.z3950.services import access, negotiation
 
 _VERSION_2, _VERSION_3 = 0b011, 0b100  # versions 1 and 2 are the same protocol
@@ -17,6 +16,7 @@ _VERSION_3_OPTIONS = {
     Option.SORT_COUNT,
     Option.NEGOTIATION,
     Option.DUPLICATE_DETECTION,
+    Option.CQL,
     Option.STRING_SCHEMA,
 }
 
@@ -24,7 +24,8 @@ _VERSION_3_OPTIONS = {
 async def serve(operation: Operation) -> Fields:
     state, request = operation.state, operation.request
     # A second Init starts afresh, perhaps for another user.
-    state.is_open, state.client.partner, state.sets = False, None, ResultSets(operation.limits)
+    state.is_open, state.client.partner = False, None
+    state.sets.clear()
     versions = codec.from_bits(request["versions"])
     version = 3 if versions & _VERSION_3 else 2
     chosen = negotiation.choose(request) if version == 3 else None

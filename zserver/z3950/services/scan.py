@@ -2,8 +2,8 @@
 
 from zserver.catalogue import Visit
 from zserver.diagnostics import Diagnostic
+from zserver.search import bib1
 from zserver.search.scanning import Entry, Page
-from zserver.z3950 import bib1, oids
 from zserver.z3950.agreement import Agreement
 from zserver.z3950.codec import Fields
 from zserver.z3950.operation import Operation
@@ -18,10 +18,10 @@ async def serve(operation: Operation) -> Fields:
     count, preferred, step = request["count"], request.get("position", 1), request.get("step", 0)
     entry.databases = databases = [agreement.read(name) for name in request["databases"]]
     attributes = bib1.attributes(
-        request["start"]["attributes"], request.get("attributeSet", oids.BIB1_ATTRIBUTES)
+        request["start"]["attributes"], request.get("attributeSet", bib1.ATTRIBUTE_SET)
     )
     entry.query = start = bib1.term(
-        bib1.readings(request["start"]["term"], agreement, operation.limits)[0], attributes
+        bib1.readings(request["start"]["term"], agreement.readings, operation.limits)[0], attributes
     )
 
     def scan(visit: Visit) -> Page:

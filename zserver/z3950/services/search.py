@@ -2,7 +2,9 @@
 
 from zserver.catalogue import ResultSet, Visit
 from zserver.diagnostics import Condition, Diagnostic
-from zserver.z3950 import bib1
+from zserver.search import bib1, cql
+from zserver.search.query import Query, SortKey
+from zserver.z3950 import codec, oids
 from zserver.z3950.codec import Fields
 from zserver.z3950.operation import Operation
 from zserver.z3950.services import access, composition, present, resources
@@ -17,10 +19,10 @@ async def serve(operation: Operation) -> Fields:
     entry.databases = databases = [agreement.read(name) for name in request["databases"]]
     names = bib1.set_names(request["query"])
     operands = dict(zip(names, await operation.result_sets(names), strict=True)) if names else {}
-    query, sort_by = bib1.QueryReader(agreement, operation.limits, operands).read(request["query"])
-    entry.query = query
 
     def search(visit: Visit) -> ResultSet:
+        query, sort_by = _query(operation, operands)  # a long one is work too
+        entry.query = query
         visit.check_operands(databases, operands.values())
         return visit.search(databases, query, sort_by)
 
@@ -34,6 +36,15 @@ async def serve(operation: Operation) -> Fields:
             operation, found, request["mediumSetPresentNumber"], "mediumSetElements"
         )
     return response
+
+
+def _query(operation: Operation, operands: dict[bytes, ResultSet]) -> tuple[Query, list[SortKey]]:
+    form, body = query = operation.request["query"]
+    if form == "type-104" and body.get("oid") == oids.CQL:
+        text = body["payload"][1] if body["payload"][0] == "octets" else codec.opened(body, "Text")
+        return cql.read(operation.agreement.read(text), operation.limits)
+    members = {name: found.members for name, found in operands.items()}
+    return bib1.QueryReader(operation.agreement.readings, operation.limits, members).read(query)
 
 
 async def _records(operation: Operation, found: ResultSet, count: int, elements: str) -> Fields:

@@ -1,8 +1,8 @@
 """Sort: one or more result sets into a new one."""
 
 from zserver.diagnostics import Condition, Diagnostic
+from zserver.search import bib1
 from zserver.search.query import SortKey
-from zserver.z3950 import bib1
 from zserver.z3950.agreement import Agreement, Option
 from zserver.z3950.codec import Choice, Fields
 from zserver.z3950.operation import Operation

@@ -1,11 +1,15 @@
-"""From an RPN query with Bib-1 attributes to the query tree. An attribute is honoured or refused."""
+"""From an RPN query with Bib-1 attributes to the query tree. An attribute is honoured or refused.
 
-from collections.abc import Mapping
+The query comes in the shape that z3950.asn gives it, whether it was sent as BER or written as PQF.
+"""
+
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from enum import IntEnum
 from typing import Any, TypeVar
 
-from zserver.catalogue import ResultSet
+from pyroaring import BitMap
+
 from zserver.config import Limits
 from zserver.diagnostics import Condition, Diagnostic
 from zserver.search.query import (
@@ -24,13 +28,14 @@ from zserver.search.query import (
     Truncation,
     Unit,
 )
-from zserver.z3950 import oids
-from zserver.z3950.agreement import Agreement
-from zserver.z3950.codec import Choice, Fields
 
+Fields = dict[str, Any]
+Choice = tuple[str, Any]
+Decode = Callable[[bytes], list[str]]  # to all that a client's text may say
 Value = TypeVar("Value", bound=IntEnum)
 Attributes = dict[int, int | str]
 
+ATTRIBUTE_SET = "1.2.840.10003.3.1"
 USE, _TRUNCATION, _SORT = 1, 5, 7
 _TYPES: dict[int, tuple[str, type[IntEnum], Condition]] = {
     2: ("relation", Relation, Condition.RELATION),
@@ -51,7 +56,7 @@ def _member(values: type[Value], value: int | str, otherwise: Condition) -> Valu
 def attributes(elements: list[Fields], default_set: str) -> Attributes:
     found: Attributes = {}
     for element in elements:
-        if (attribute_set := element.get("set", default_set)) != oids.BIB1_ATTRIBUTES:
+        if (attribute_set := element.get("set", default_set)) != ATTRIBUTE_SET:
             raise Diagnostic(Condition.ATTRIBUTE_SET, attribute_set)
         kind, value = element["type"], _attribute_value(element["value"])
         if not USE <= kind <= _SORT:
@@ -83,7 +88,7 @@ def term(text: str, given: Attributes) -> Term:
     return Term(text, given.get(USE, ANY), **chosen)
 
 
-def readings(given: Choice, agreement: Agreement, limits: Limits) -> list[str]:
+def readings(given: Choice, decode: Decode, limits: Limits) -> list[str]:
     form, value = given
     if form == "numeric":
         return [str(value)]
@@ -93,7 +98,7 @@ def readings(given: Choice, agreement: Agreement, limits: Limits) -> list[str]:
         raise Diagnostic(Condition.TERM_TYPE, form)
     if len(value) > limits.term_length:
         raise Diagnostic(Condition.TERM_TOO_LONG, limits.term_length)
-    return agreement.readings(value)
+    return decode(value)
 
 
 def set_names(query: Choice) -> list[bytes]:
@@ -109,11 +114,11 @@ def set_names(query: Choice) -> list[bytes]:
 
 
 class QueryReader:
-    def __init__(self, agreement: Agreement, limits: Limits, sets: Mapping[bytes, ResultSet]) -> None:
-        self._agreement = agreement
+    def __init__(self, decode: Decode, limits: Limits, sets: Mapping[bytes, BitMap]) -> None:
+        self._decode = decode
         self._limits = limits
         self._sets = sets
-        self._attribute_set = oids.BIB1_ATTRIBUTES
+        self._attribute_set = ATTRIBUTE_SET
         self._operators = 0
         self._sort_keys: list[tuple[str, SortKey]] = []
 
@@ -143,13 +148,16 @@ class QueryReader:
 
     def _operand(self, form: str, operand: Any) -> Query | None:
         if form == "set":
-            return Found(self._agreement.read(operand[:200]), self._sets[operand].members)
+            name = self._decode(operand[:200])[0]
+            if operand not in self._sets:
+                raise Diagnostic(Condition.NO_SUCH_RESULT_SET, name)
+            return Found(name, self._sets[operand])
         if form != "term":
             raise Diagnostic(Condition.RESULT_ATTRIBUTES, "a result set with attributes")
         given = attributes(operand["attributes"], self._attribute_set)
-        if not given and self._attribute_set != oids.BIB1_ATTRIBUTES:
+        if not given and self._attribute_set != ATTRIBUTE_SET:
             raise Diagnostic(Condition.ATTRIBUTE_SET, self._attribute_set)
-        first, *others = readings(operand["term"], self._agreement, self._limits)
+        first, *others = readings(operand["term"], self._decode, self._limits)
         if _SORT in given:  # the term is the key's rank
             if given[_SORT] not in (1, 2):
                 raise Diagnostic(Condition.SORT_RELATION, given[_SORT])

@@ -1,0 +1,45 @@
+"""What joins a protocol, which knows no sockets, to a connection."""
+
+from enum import IntEnum
+from typing import Protocol
+
+
+class Channel(Protocol):
+    """A protocol's way to its client."""
+
+    def send(self, data: bytes) -> None: ...
+
+    async def drained(self) -> None:
+        """Return once the client has read enough of what was sent."""
+
+    def set_reading(self, wanted: bool) -> None: ...
+
+    def close(self) -> None: ...
+
+
+class Reason(IntEnum):
+    """Why a connection ends. The values are those of Z39.50's Close."""
+
+    FINISHED = 0
+    SHUTDOWN = 1
+    SYSTEM_PROBLEM = 2
+    RESOURCES = 4
+    SECURITY = 5
+    PROTOCOL_ERROR = 6
+    IDLE = 7
+
+
+class Conversation(Protocol):
+    """A protocol's side of one connection."""
+
+    @property
+    def is_busy(self) -> bool: ...
+
+    @property
+    def unfinished(self) -> int: ...
+
+    def receive(self, data: bytes) -> None: ...
+
+    def finish(self, reason: Reason, message: str, grace: float = ...) -> None: ...
+
+    def abandon(self) -> None: ...

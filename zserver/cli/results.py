@@ -1,0 +1,113 @@
+"""Writing what `zserver search` finds. Each form is written as the records come."""
+
+import csv
+import io
+import json
+from typing import NamedTuple
+
+import click
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from zserver.cli.options import printable
+from zserver.ingest.rows import as_cell
+from zserver.marc import iso2709, marcjson
+from zserver.marc.record import Record
+from zserver.records import xml
+from zserver.records.summary import Summary
+
+
+class Found(NamedTuple):
+    record: Record
+    summary: Summary
+    library: str
+    distance: float | None = None  # in km
+
+    def cells(self) -> dict[str, str]:
+        summary = self.summary
+        return {
+            "library": self.library,
+            "km": "" if self.distance is None else f"{self.distance:.0f}",
+            "id": summary.id,
+            "title": summary.titles[0],
+            "author": summary.author,
+            "year": summary.year,
+            "isbn": summary.isbn,
+        }
+
+
+class Output:
+    """As ISO 2709."""
+
+    opening = closing = b""
+
+    def __init__(self, shows_distance: bool) -> None:
+        self.count = 0
+        self._shows_distance = shows_distance
+        self._write(self.opening)
+
+    def add(self, found: list[Found]) -> None:
+        for one in found:
+            self._write(self._form(one))
+            self.count += 1
+
+    def close(self) -> None:
+        self._write(self.closing)
+
+    def _form(self, found: Found) -> bytes:
+        return iso2709.write(found.record)
+
+    def _write(self, data: bytes) -> None:
+        click.echo(data, nl=False)
+
+
+class _Xml(Output):
+    opening = f'<?xml version="1.0" encoding="UTF-8"?>\n<collection xmlns="{xml.MARCXML}">\n'.encode()
+    closing = b"</collection>\n"
+
+    def _form(self, found: Found) -> bytes:
+        return xml.written(xml.marcxml(found.record)) + b"\n"
+
+
+class _Json(Output):
+    """MARC-in-JSON, with the library beside each record."""
+
+    opening, closing = b"[", b"\n]\n"
+
+    def _form(self, found: Found) -> bytes:
+        value = marcjson.as_value(found.record) | {"library": found.library}
+        distance = {} if found.distance is None else {"km": round(found.distance, 1)}
+        return (",\n" if self.count else "\n").encode() + json.dumps(
+            value | distance, ensure_ascii=False
+        ).encode()
+
+
+class _Csv(Output):
+    opening = b"library,km,id,title,author,year,isbn\r\n"
+
+    def _form(self, found: Found) -> bytes:
+        csv.writer(text := io.StringIO()).writerow(
+            as_cell(printable(cell).strip()) for cell in found.cells().values()
+        )
+        return text.getvalue().encode()
+
+
+class _Table(Output):
+    def add(self, found: list[Found]) -> None:
+        if not found:
+            return
+        shares = {"library": 5, "km": 2 * self._shows_distance, "id": 4, "title": 10, "author": 6, "year": 2}
+        names = [name for name, share in shares.items() if share]
+        table = Table(box=None, expand=True, show_header=not self.count, pad_edge=False)
+        for name in names:
+            table.add_column(name.capitalize(), ratio=shares[name], overflow="fold")
+        for one in found:
+            table.add_row(*(Text(printable(one.cells()[name])) for name in names))
+        console = Console()
+        console.width = console.width if console.is_terminal else 160
+        console.print(table)
+        self.count += len(found)
+
+
+OUTPUTS = {"table": _Table, "marc": Output, "marcxml": _Xml, "json": _Json, "csv": _Csv}

@@ -1,0 +1,1 @@
+"""Searching other Z39.50 servers, with the server's own codec."""

@@ -1,0 +1,99 @@
+"""A record at a glance, for the web page and the search command."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from zserver.marc import iso2709, statuses
+from zserver.marc.record import Format, Record, subfields
+from zserver.records import conversion, description, sutrs
+from zserver.records.description import NAME_CODES, NAME_TAGS, texts
+from zserver.records.shown import Shown
+
+
+class Copy(NamedTuple):
+    """An item, or a holding that has none."""
+
+    library: str
+    location: str
+    call_number: str
+    part: str
+    barcode: str = ""
+    status: str = ""  # in words
+    is_available: bool = False
+
+
+@dataclass
+class Summary:
+    id: str
+    titles: list[str]  # the title, and the same in other scripts
+    author: str
+    imprint: str
+    year: str
+    isbn: str
+    details: list[tuple[str, str]]
+    links: list[tuple[str, str]]  # each a label and an address, which may be anything
+    copies: list[Copy]
+
+    @property
+    def libraries(self) -> list[str]:
+        return list(dict.fromkeys(filter(None, (copy.library for copy in self.copies))))
+
+
+def summarise(shown: Shown) -> Summary:
+    record = iso2709.read(shown.marc)
+    if shown.format == Format.UNIMARC:
+        record = conversion.to_marc21(record)
+    is_authority = shown.format in (Format.AUTHORITY, Format.UNIMARC_AUTHORITY)
+    headings = "200-280" if shown.format == Format.UNIMARC_AUTHORITY else "100-185"
+    return Summary(
+        shown.id,
+        (texts(record, headings, "abcdfqtvxyz") if is_authority else texts(record, "245", "abfgknps"))
+        or ["[No title]"],
+        "" if is_authority else "".join(texts(record, NAME_TAGS, NAME_CODES)[:1]),
+        "".join(texts(record, "260 264", "abc")[:1]),
+        "" if is_authority else description.year(record),
+        "".join(texts(record, "020", "a")[:1]).partition(" ")[0],
+        [
+            (label, text)
+            for label, text in sutrs.labelled(record)
+            if label not in ("Title", "Link", "Heading")
+        ],
+        list(_links(record, shown)),
+        list(_copies(shown)),
+    )
+
+
+def _links(record: Record, shown: Shown) -> Iterator[tuple[str, str]]:
+    for _, data in description.fields(record, "856"):
+        yield from (
+            (description.text_of(data, "3y") or url, url) for code, url in subfields(data) if code == "u"
+        )
+    yield from (
+        (": ".join(filter(None, [one.label, one.link_text])) or one.url, one.url)
+        for one in shown.representations
+    )
+    for one in (*shown.resources, *shown.managed):
+        label = ", ".join(filter(None, [one.collection, one.coverage, "not available" * (not one.available)]))
+        yield label, one.url * one.available
+
+
+def _copies(shown: Shown) -> Iterator[Copy]:
+    for holder, (holding, items, _) in shown.shelves():
+        library = ": ".join(
+            filter(None, [holder.member, holder.name(holding.library or holding.institution)])
+        )
+        location = holder.name(holding.library, holding.location)
+        own = Copy(library, location, holding.call_number or holding.shelving_data, holding.statement)
+        if holding.statement or not items:
+            yield own
+        for item in items:
+            status = holder.status(item)
+            due = f", due {item.due_date}" if item.due_date and status == statuses.ON_LOAN else ""
+            yield own._replace(
+                location=holder.temporary_place(item) or location,
+                part=item.part,
+                barcode=item.barcode,
+                status=statuses.in_words(status) + due,
+                is_available=status == statuses.AVAILABLE,
+            )

@@ -1,0 +1,86 @@
+"""The admin port: health, readiness and Prometheus metrics."""
+
+import asyncio
+from collections.abc import Callable, Iterator
+from http import HTTPStatus
+from itertools import accumulate
+
+from prometheus_client import CollectorRegistry, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from zserver.errors import Failure
+from zserver.http import Request, Response
+from zserver.server import board
+from zserver.server.board import Board
+
+_PATIENCE = 3.0
+
+
+class _Metrics(Collector):
+    def __init__(self, counts: Board) -> None:
+        self._counts = counts
+
+    def collect(self) -> Iterator[Metric]:
+        labels, total = ["protocol", "service"], self._counts.total
+        requests = CounterMetricFamily("zserver_requests", "Requests answered", labels=labels)
+        refusals = CounterMetricFamily(
+            "zserver_refusals", "Requests answered with a diagnostic", labels=labels
+        )
+        records = CounterMetricFamily("zserver_records_sent", "Records sent", labels=labels)
+        seconds = HistogramMetricFamily("zserver_request_seconds", "Time to answer", labels=labels)
+        for operation in board.OPERATIONS:
+            cells = self._counts.of(operation)
+            spans = list(
+                zip([*map(str, board.SECONDS), "+Inf"], accumulate(cells[board.SPANS :]), strict=True)
+            )
+            requests.add_metric(operation, spans[-1][1])
+            refusals.add_metric(operation, cells[board.REFUSALS])
+            records.add_metric(operation, cells[board.RECORDS])
+            seconds.add_metric(operation, spans, cells[board.TIME])
+        yield from (requests, refusals, records, seconds)
+        yield GaugeMetricFamily("zserver_open_connections", "Connections that are open", total(board.OPEN))
+        yield CounterMetricFamily("zserver_connections", "Connections accepted", total(board.ACCEPTED))
+        yield CounterMetricFamily(
+            "zserver_connections_refused", "By a limit or a list", total(board.TURNED_AWAY)
+        )
+        yield GaugeMetricFamily("zserver_workers", "Workers that are serving", total(board.IS_READY))
+        yield CounterMetricFamily(
+            "zserver_worker_restarts", "Workers that were replaced", total(board.RESTARTS)
+        )
+
+
+class Admin:
+    def __init__(self, counts: Board, try_store: Callable[[], object]) -> None:
+        self._counts = counts
+        self._try_store = try_store
+        self._trial: asyncio.Future[bool] | None = None
+        self._registry = CollectorRegistry()
+        self._registry.register(_Metrics(counts))
+
+    async def __call__(self, request: Request) -> Response:
+        match request.path.removesuffix("z"):
+            case "/health":
+                return Response.plain(HTTPStatus.OK, "ok")
+            case "/ready" if not self._counts.total(board.IS_READY):
+                return Response.plain(HTTPStatus.SERVICE_UNAVAILABLE, "no worker is serving")
+            case "/ready" if not await self._store_answers():
+                return Response.plain(HTTPStatus.SERVICE_UNAVAILABLE, "the store cannot be reached")
+            case "/ready":
+                return Response.plain(HTTPStatus.OK, "ready")
+            case "/metrics":
+                return Response(generate_latest(self._registry), "text/plain; version=0.0.4; charset=utf-8")
+        return Response.plain(HTTPStatus.NOT_FOUND, "Here are /health, /ready and /metrics")
+
+    async def _store_answers(self) -> bool:
+        def attempt() -> bool:
+            try:
+                self._try_store()
+            except Failure:
+                return False
+            return True
+
+        if not self._trial or self._trial.done():  # a store that hangs must not gather threads
+            self._trial = asyncio.get_running_loop().run_in_executor(None, lambda: attempt() or attempt())
+        done, _ = await asyncio.wait([self._trial], timeout=_PATIENCE)
+        return any(trial.result() for trial in done)

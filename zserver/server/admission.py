@@ -1,0 +1,38 @@
+"""Who may connect, and how many at once."""
+
+from collections.abc import Iterable
+from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network, ip_address
+
+from zserver.catalogue.client import source_of
+from zserver.channel import Reason
+from zserver.config import Settings
+from zserver.server import board
+from zserver.server.board import Board
+
+Address = IPv4Address | IPv6Address
+Refusal = tuple[Reason, str]
+
+
+def address_of(text: str) -> Address:
+    address = ip_address(text.partition("%")[0])
+    return getattr(address, "ipv4_mapped", None) or address
+
+
+def is_among(address: Address, networks: Iterable[IPv4Network | IPv6Network]) -> bool:
+    return any(address in network for network in networks)
+
+
+def refusal(address: Address, settings: Settings, counts: Board) -> Refusal | None:
+    server, limits = settings.server, settings.limits
+    if is_among(address, server.deny) or (server.allow and not is_among(address, server.allow)):
+        return Reason.SECURITY, f"connections from {address} are not allowed"
+    if counts.total(board.OPEN) >= limits.connections:
+        return Reason.RESOURCES, f"the server has its {limits.connections} connections: try again later"
+    if counts.total(board.address_cell(source_of(str(address)))) >= limits.connections_per_address:
+        return Reason.RESOURCES, f"one address may have {limits.connections_per_address} connections at most"
+    return None
+
+
+def count(address: Address, counts: Board, change: int) -> None:
+    counts.add(board.OPEN, change)
+    counts.add(board.address_cell(source_of(str(address))), change)

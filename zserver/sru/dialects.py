@@ -1,0 +1,127 @@
+"""What differs between SRU's versions, and the parts that all responses have."""
+
+from typing import NamedTuple
+from xml.etree.ElementTree import Element, SubElement
+
+from zserver.diagnostics import Condition, Diagnostic
+from zserver.records import xml
+
+# SRU's code for each Bib-1 condition that a search, scan or record can end in. Any other is 1.
+_CODES = {
+    2: 2,
+    6: 38,
+    11: 23,
+    13: 61,
+    14: 63,
+    25: 66,
+    30: 51,
+    31: 60,
+    108: 10,
+    113: 48,
+    114: 16,
+    117: 19,
+    118: 24,
+    119: 32,
+    120: 28,
+    121: 15,
+    122: 24,
+    123: 21,
+    125: 36,
+    129: 39,
+    131: 40,
+    132: 42,
+    201: 44,
+    202: 41,
+    207: 88,
+    212: 82,
+    214: 90,
+    228: 6,
+    233: 120,
+    235: 235,
+    236: 3,
+    238: 67,
+    1011: 3,
+    1028: 65,
+    1029: 121,
+    1066: 66,
+}
+_MESSAGES = {
+    1: "General system error",
+    2: "System temporarily unavailable",
+    3: "Authentication error",
+    4: "Unsupported operation",
+    5: "Unsupported version",
+    6: "Unsupported parameter value",
+    7: "Mandatory parameter not supplied",
+    8: "Unsupported parameter",
+    10: "Query syntax error",
+    12: "Too many characters in query",
+    14: "Invalid or unsupported use of quotes",
+    15: "Unsupported context set",
+    16: "Unsupported index",
+    19: "Unsupported relation",
+    20: "Unsupported relation modifier",
+    32: "Anchoring character in unsupported position",
+    46: "Unsupported boolean modifier",
+    61: "First record position out of range",
+    66: "Unknown schema for retrieval",
+    71: "Unsupported record packing",
+    72: "XPath retrieval unsupported",
+    110: "Stylesheets not supported",
+}
+_OASIS = "http://docs.oasis-open.org/ns/search-ws/"
+_ZING = "http://www.loc.gov/zing/srw/"
+VERSIONS = ("1.1", "1.2", "2.0")
+
+
+def refusal(code: int, details: object) -> Diagnostic:
+    """One that only SRU has."""
+    return Diagnostic(Condition.MALFORMED_QUERY, details, sru=code)
+
+
+class Dialect(NamedTuple):
+    version: str
+
+    @property
+    def is_new(self) -> bool:
+        return self.version == "2.0"
+
+    @property
+    def escaping(self) -> str:
+        """The name of the parameter and of the element."""
+        return "recordXMLEscaping" if self.is_new else "recordPacking"
+
+    def response(self, operation: str) -> Element:
+        """With a prefix, so that a record without a namespace does not fall into SRU's."""
+        namespace = _OASIS + ("scan" if operation == "scan" else "sruResponse") if self.is_new else _ZING
+        root = Element(f"zs:{operation}Response", {"xmlns:zs": namespace})
+        xml.add(root, "zs:version", self.version)
+        return root
+
+    def diagnostic(self, error: Diagnostic) -> Element:
+        code = error.sru or _CODES.get(error.condition, 1)
+        found = Element(
+            "diag:diagnostic",
+            {"xmlns:diag": (_OASIS + "diagnostic") if self.is_new else _ZING + "diagnostic/"},
+        )
+        xml.add(found, "diag:uri", f"info:srw/diagnostic/1/{code}")
+        xml.add(found, "diag:details", error.addinfo[:500])
+        xml.add(
+            found, "diag:message", _MESSAGES.get(code) or error.condition.name.replace("_", " ").capitalize()
+        )
+        return found
+
+    def add_diagnostic(self, root: Element, error: Diagnostic) -> None:
+        SubElement(root, "zs:diagnostics").append(self.diagnostic(error))
+
+    def record(self, schema: str, content: Element, as_string: bool, position: int | None = None) -> Element:
+        record = Element("zs:record")
+        xml.add(record, "zs:recordSchema", schema)
+        xml.add(record, f"zs:{self.escaping}", "string" if as_string else "xml")
+        data = SubElement(record, "zs:recordData")
+        if as_string:
+            data.text = xml.written(content).decode()
+        else:
+            data.append(content)
+        xml.add(record, "zs:recordPosition", str(position or ""))
+        return record

@@ -1,0 +1,118 @@
+"""searchRetrieve, scan and explain."""
+
+from http import HTTPStatus
+from xml.etree.ElementTree import Element, SubElement
+
+from zserver import records
+from zserver.catalogue import Client, Desk, Entry, Visit
+from zserver.config import DEFAULT_DATABASE, Settings
+from zserver.diagnostics import Condition, Diagnostic
+from zserver.http import CHALLENGE, Request, Response
+from zserver.records import Syntax, Wish, xml
+from zserver.records.rendering import as_xml
+from zserver.records.wishes import SCHEMAS
+from zserver.sru import explain
+from zserver.sru.parameters import SIGNS, Parameters
+
+_DIAGNOSTIC_SCHEMA = "info:srw/schema/1/diagnostics-v1.1"
+_XML_GROWTH = 4  # MARCXML against ISO 2709, at most
+
+
+def is_sru(request: Request) -> bool:
+    return not SIGNS.isdisjoint(request.parameters)
+
+
+async def answer(desk: Desk, request: Request) -> Response:
+    asked, client = Parameters(request.parameters), Client(request.address)
+    database = request.path.strip("/") or DEFAULT_DATABASE
+    with desk.noting(Entry("sru", asked.operation, client, [database])) as entry:
+        operation = _Operation(desk.settings, request, asked, entry)
+        try:
+            if login := request.login:
+                await desk.log_in(client, *login)
+            asked.check()
+            body = await desk.run(client, operation.perform)
+        except Diagnostic as refusal:
+            entry.refusal = refusal
+            root = asked.dialect.response(asked.operation)
+            if asked.operation == "searchRetrieve":
+                xml.add(root, "zs:numberOfRecords", str(entry.hits or 0))
+            asked.dialect.add_diagnostic(root, refusal)
+            body = xml.written(root)
+    response = Response(b'<?xml version="1.0" encoding="UTF-8"?>\n' + body, "text/xml; charset=utf-8")
+    if entry.refusal and entry.refusal.condition in (Condition.ACCESS_DENIED, Condition.BAD_LOGIN):
+        response.status, response.headers = (
+            (HTTPStatus.FORBIDDEN, {}) if client.partner else (HTTPStatus.UNAUTHORIZED, CHALLENGE)
+        )
+    elif entry.refusal and entry.refusal.condition == Condition.NO_SUCH_DATABASE and not is_sru(request):
+        response.status = HTTPStatus.NOT_FOUND
+    return response
+
+
+class _Operation:
+    def __init__(self, settings: Settings, request: Request, asked: Parameters, entry: Entry) -> None:
+        self._settings = settings
+        self._request = request
+        self._asked = asked
+        self._entry = entry
+
+    def perform(self, visit: Visit) -> bytes:
+        root = self._asked.dialect.response(self._asked.operation)
+        {"searchRetrieve": self._search, "scan": self._scan, "explain": self._explain}[self._asked.operation](
+            visit, root
+        )
+        return xml.written(root)
+
+    def _search(self, visit: Visit, root: Element) -> None:
+        asked, entry, limits = self._asked, self._entry, self._settings.limits
+        start, as_strings = asked.number("startRecord", 1, 1), asked.wants_strings
+        count = min(asked.number("maximumRecords", explain.DEFAULT_RECORDS, 0), limits.records_per_request)
+        wish = Wish(
+            self._settings.records, Syntax.XML, records.schema_named(asked.text("recordSchema", "marcxml"))
+        )
+        entry.query, sort_by = asked.query(limits)
+        found = visit.search(entry.databases, entry.query, sort_by)
+        entry.hits, entry.records = len(found), 0
+        if count and start > max(len(found), 1):
+            raise Diagnostic(Condition.PRESENT_OUT_OF_RANGE, start)
+        xml.add(root, "zs:numberOfRecords", str(len(found)))
+        listed, room = Element("zs:records"), limits.message_size
+        for position, hit in enumerate(visit.fetch(found, found.numbers(start - 1, count)), start):
+            visit.budget.check()
+            try:
+                schema, content = SCHEMAS[wish.element_set][0], as_xml(shown := hit.shown(), wish)
+                room -= _XML_GROWTH * len(shown.marc)
+                entry.records += 1
+            except Diagnostic as surrogate:
+                schema, content = _DIAGNOSTIC_SCHEMA, asked.dialect.diagnostic(surrogate)
+            listed.append(asked.dialect.record(schema, content, as_strings, position))
+            if room < 0:
+                break
+        if len(listed):
+            root.append(listed)
+        if start + len(listed) <= len(found):
+            xml.add(root, "zs:nextRecordPosition", str(start + len(listed)))
+
+    def _scan(self, visit: Visit, root: Element) -> None:
+        asked, entry = self._asked, self._entry
+        entry.query = start = asked.scan_clause(self._settings.limits)
+        count, position = asked.number("maximumTerms", 20, 1), asked.number("responsePosition", 1, -(1 << 62))
+        page = visit.scan(entry.databases, start, count, position, 0)
+        entry.hits = len(page.entries)
+        terms = SubElement(root, "zs:terms") if page.entries else root
+        for one in page.entries:
+            term = SubElement(terms, "zs:term")
+            for name, value in (
+                ("value", one.term),
+                ("numberOfRecords", str(one.count)),
+                ("displayTerm", one.display),
+            ):
+                xml.add(term, f"zs:{name}", value)
+
+    def _explain(self, visit: Visit, root: Element) -> None:
+        [database], dialect = self._entry.databases, self._asked.dialect
+        origin = self._request.origin(self._settings.server.port)
+        record = explain.record(
+            self._settings, dialect.version, origin, database, visit.index_names(database)
+        )
+        root.append(dialect.record(explain.SCHEMA, record, self._asked.wants_strings))

@@ -1,0 +1,205 @@
+"""Answering a request for the page. All of it is at /, since every other path is a database's."""
+
+import re
+from functools import cache
+from http import HTTPStatus
+from typing import Any
+from urllib.parse import urlencode
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from zserver.catalogue import Client, Desk, Entry, Visit
+from zserver.config import DEFAULT_DATABASE, Settings
+from zserver.diagnostics import Condition, Diagnostic
+from zserver.http import CHALLENGE, Request, Response
+from zserver.records import Syntax, Wish
+from zserver.records.summary import summarise
+from zserver.search.query import ANY, Relation, Term
+from zserver.web import views
+
+_PAGE_SIZE = 20
+_INDEXES = {
+    "any": ("Anywhere", ANY),
+    "title": ("Title", 4),
+    "author": ("Author", 1003),
+    "subject": ("Subject", 21),
+    "number": ("ISBN or other number", 1007),
+}
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; img-src data:; "
+    "form-action 'self'; "
+    "frame-ancestors 'none'; base-uri 'none'",
+    "Referrer-Policy": "no-referrer",
+}
+_REFUSALS = {
+    Condition.BAD_LOGIN: (
+        HTTPStatus.UNAUTHORIZED,
+        "Partners sign in with the name and password that the library gave them.",
+    ),
+    Condition.ACCESS_DENIED: (
+        HTTPStatus.UNAUTHORIZED,
+        "The database {} is only for partners who have been given access.",
+    ),
+    Condition.NO_SUCH_DATABASE: (HTTPStatus.NOT_FOUND, "There is no database {}."),
+    Condition.RECORD_DELETED: (HTTPStatus.NOT_FOUND, "There is no such record."),
+    Condition.TEMPORARY_SYSTEM_ERROR: (
+        HTTPStatus.SERVICE_UNAVAILABLE,
+        "The catalogue cannot be reached. Try again soon.",
+    ),
+    Condition.TERM_TOO_LONG: (HTTPStatus.BAD_REQUEST, "A search may have {} characters at most."),
+}
+
+
+@cache
+def _templates() -> Environment:
+    templates = Environment(
+        loader=PackageLoader(__package__),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.tests["web_address"] = lambda url: bool(re.match(r"(?i)https?://[^\s/]", url))
+    return templates
+
+
+async def answer(desk: Desk, request: Request) -> Response:
+    client, given = Client(request.address), request.parameters
+    service = "record" if "id" in given else "search" if given.get("q", "").strip() else "home"
+    with desk.noting(Entry("web", service, client)) as entry:
+        page = _Page(desk.settings, request, entry)
+        try:
+            if login := request.login:
+                await desk.log_in(client, *login)
+            if "sign-in" in given and not client.partner and desk.settings.partners:
+                raise Diagnostic(Condition.BAD_LOGIN, "no login")
+            return await desk.run(client, page.build)
+        except Diagnostic as refusal:
+            entry.refusal = refusal
+            status, message = _REFUSALS.get(
+                refusal.condition, (HTTPStatus.BAD_REQUEST, "That cannot be done: {}.")
+            )
+            response = page.render("refusal", message=message.format(refusal.addinfo))
+            response.status = (
+                HTTPStatus.FORBIDDEN if status == HTTPStatus.UNAUTHORIZED and client.partner else status
+            )
+            response.headers = _HEADERS | (CHALLENGE if response.status == HTTPStatus.UNAUTHORIZED else {})
+            return response
+
+
+class _Page:
+    def __init__(self, settings: Settings, request: Request, entry: Entry) -> None:
+        self._settings = settings
+        self._request = request
+        self._entry = entry
+        self._given = request.parameters
+        self._databases: list[str] = []
+        self._database = self._given.get("db", "")
+
+    def build(self, visit: Visit) -> Response:
+        names = visit.names()
+        self._databases = [
+            one
+            for name in names
+            for one in (name, *(f"{name}/{campus}" for campus in self._settings.database(name).campuses))
+        ]
+        usual = self._settings.database_name(DEFAULT_DATABASE).casefold()
+        self._database = self._database or next(
+            (name for name in names if name.casefold() == usual), "".join(names[:1])
+        )
+        self._entry.databases = [self._database or DEFAULT_DATABASE]
+        return {"home": self._home, "search": self._search, "record": self._record}[self._entry.service](
+            visit
+        )
+
+    def render(self, template: str, **values: Any) -> Response:
+        kept: dict[str, object] = {
+            "db": self._database,
+            **{name: self._given[name] for name in ("q", "in", "page") if name in self._given},
+        }
+
+        def link(**changes: object) -> str:
+            return "?" + urlencode({name: value for name, value in (kept | changes).items() if value})
+
+        text = (
+            _templates()
+            .get_template(f"{template}.html")
+            .render(
+                title=self._settings.web.title,
+                partner=self._entry.client.partner,
+                has_partners=bool(self._settings.partners),
+                databases=self._databases,
+                database=self._database,
+                indexes={name: label for name, (label, _) in _INDEXES.items()},
+                given=self._given,
+                link=link,
+                **values,
+            )
+        )
+        return Response(
+            re.sub("[\0-\x08\x0b-\x1f\x80-\x9f]", "", text).encode(),
+            "text/html; charset=utf-8",
+            headers=_HEADERS,
+        )
+
+    def _home(self, visit: Visit) -> Response:
+        host, port = self._request.origin(self._settings.server.port)
+        plain_port = self._settings.server.port if self._request.is_secure else port
+        listed = [
+            (name, visit.size(name), self._settings.database(name.partition("/")[0]))
+            for name in self._databases
+        ]
+        own = self._settings.database(self._database.partition("/")[0])
+        return self.render(
+            "home",
+            host=host,
+            port=plain_port,
+            tls_port=self._settings.server.tls_port,
+            listed=listed,
+            own=own,
+        )
+
+    def _search(self, visit: Visit) -> Response:
+        words, number = self._given["q"].strip(), self._given.get("page", "")
+        if len(words) > self._settings.limits.term_length:
+            raise Diagnostic(Condition.TERM_TOO_LONG, self._settings.limits.term_length)
+        _, use = _INDEXES.get(self._given.get("in", ""), _INDEXES["any"])
+        self._entry.query = query = Term(words, use, Relation.RELEVANCE)
+        found = visit.search(self._entry.databases, query)
+        pages = max(-(-len(found) // _PAGE_SIZE), 1)
+        page = min(int(number), pages) if re.fullmatch("[1-9][0-9]{0,8}", number) else 1
+        first = (page - 1) * _PAGE_SIZE
+        hits = [
+            summarise(hit.shown())
+            for hit in visit.fetch(found, found.numbers(first, _PAGE_SIZE))
+            if hit.stored
+        ]
+        self._entry.hits = len(found)
+        return self.render("results", count=len(found), hits=hits, first=first + 1, page=page, pages=pages)
+
+    def _record(self, visit: Visit) -> Response:
+        self._entry.query = query = Term(self._given["id"][:1000], use=12)
+        found = visit.search(self._entry.databases, query)
+        if not (hits := visit.fetch(found, found.numbers(0, 1))):
+            raise Diagnostic(Condition.RECORD_DELETED, self._given["id"])
+        shown, self._entry.records = hits[0].shown(), 1
+        view = self._given.get("view", "")
+        view = view if view in views.LABELS else views.own(shown)
+        if "download" in self._given:
+            _, data = hits[0].render(
+                Wish(
+                    self._settings.records,
+                    Syntax.UNIMARC if view == "unimarc" else Syntax.USMARC,
+                    "",
+                    "utf-8",
+                )
+            )
+            name = re.sub(r"[^A-Za-z0-9._-]", "_", shown.id)
+            assert isinstance(data, bytes)
+            return Response(
+                data,
+                "application/marc",
+                headers={"Content-Disposition": f'attachment; filename="{name}.mrc"'},
+            )
+        content = views.content(shown, view, self._settings.records)
+        return self.render("record", record=summarise(shown), view=view, labels=views.LABELS, **content)
