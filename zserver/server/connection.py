@@ -1,8 +1,11 @@
 """One client's socket: it carries a conversation's bytes, and keeps its limits of time and memory."""
 
 import asyncio
+import socket
+import struct
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import cast
 
 from zserver.channel import Channel, Conversation, Reason
@@ -11,6 +14,7 @@ from zserver.config import Settings
 # After our last word we read on for this many seconds. Closing a socket with unread input resets it,
 # and the client may then never see why it was sent away.
 _LINGER = 2.0
+_RESET = struct.pack("ii", 1, 0)
 
 
 class Connections:
@@ -175,4 +179,9 @@ class Connection(asyncio.Protocol):
             self._conversation.finish(reason, message, grace) if self._conversation else self.close()
 
     def abort(self) -> None:
+        if self._transport.get_write_buffer_size():  # or the kernel would go on holding what is unread
+            with suppress(OSError):
+                self._transport.get_extra_info("socket").setsockopt(
+                    socket.SOL_SOCKET, socket.SO_LINGER, _RESET
+                )
         self._transport.abort()
