@@ -64,7 +64,9 @@ def items(library):
 
 @pytest.mark.parametrize("name", TABLES)
 def test_each_way_of_saving(library, name):
-    assert library.load(TABLES[name]) == "Items: 1 added, 0 replaced, 0 set aside\n"
+    *warnings, count = library.load(TABLES[name]).splitlines()
+    assert count == "Items: 1 added, 0 replaced, 0 set aside"
+    assert ["read as cp1252" in one for one in warnings] == [True] * (name == "excel in europe")
     assert items(library) == [ITEM]
 
 

@@ -111,7 +111,7 @@ def test_another_script_is_carried_both_ways(client, sqlite_library):
     with sqlite_library.connected() as other:
         assert lines_of(fetch(other, "twins", "usmarc"))[-2:] == [
             "245 00 $6880-01$aVoina i mir.",
-            "880 10 $6245-01$aВойна и мир.",
+            "880 00 $6245-01/(N$aВойна и мир.",
         ]
 
 

@@ -7,13 +7,18 @@ from zserver.catalogue.client import Client
 from zserver.config import DatabaseSettings, Settings
 from zserver.diagnostics import Condition, Diagnostic
 from zserver.marc import inventory, iso2709, rules
-from zserver.marc.inventory import Inventory, Place, Shelf
+from zserver.marc.inventory import CODE_JOINT, Inventory, Place, Shelf
+from zserver.marc.record import caseless
 from zserver.search import terms
 from zserver.search.mapping_file import configured_mapping
 from zserver.search.source import Shape
 from zserver.store import Database, Reader, StoredRecord
 
 log = logging.getLogger(__name__)
+
+
+def _codes(joined: str) -> set[str]:
+    return {joined, *joined.split(CODE_JOINT)}
 
 
 class View:
@@ -33,9 +38,11 @@ class View:
         self.member = member
         self._own = settings.database(database.name)
         self._hidden = {
-            "/".join(map(str.strip, one.casefold().split("/", 1))) for one in self._own.hidden_locations
+            "/".join(map(str.strip, caseless(one).split("/", 1)))
+            for one in self._own.hidden_locations
+            if one.strip()
         }
-        self._libraries = {code.casefold() for code in self._own.campuses[campus]} if campus else None
+        self._libraries = set(map(caseless, self._own.campuses[campus])) if campus else None
         self.shape = shape = Shape(
             database, reader.layout(database.id), lambda text: self.shows(Place.parse(text))
         )
@@ -49,11 +56,14 @@ class View:
 
     def shows(self, place: Place) -> bool:
         """An item is hidden if its own place is, and also while it is lent to a hidden one."""
-        if self.member or (self._libraries is not None and place.library not in self._libraries):
+        if self.member or (self._libraries is not None and self._libraries.isdisjoint(_codes(place.library))):
             return False
         places = [place[:2], place[2:]] if any(place[2:]) else [place[:2]]
         return not any(
-            self._hidden & {library, f"{library}/{location}", f"*/{location}"} for library, location in places
+            self._hidden & {library, location, f"{library}/{location}", f"*/{location}"}
+            for libraries, locations in places
+            for library in _codes(libraries)
+            for location in _codes(locations)
         )
 
     def shelves(self, held: Inventory) -> list[Shelf]:
@@ -90,7 +100,7 @@ class Views:
             if not self.is_open(client, base):
                 raise Diagnostic(Condition.ACCESS_DENIED, name)
             campuses = self.settings.database(base).campuses
-            known = next((one for one in campuses if one.casefold() == campus.casefold()), None)
+            known = next((one for one in campuses if caseless(one) == caseless(campus)), None)
             if slash and not known:
                 raise Diagnostic(Condition.NO_SUCH_DATABASE, name)
             view = self.view(reader, database, known)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from hashlib import blake2b
 
-from zserver.config import DatabaseSettings
+from zserver.config import DatabaseSettings, tag_set
 from zserver.ingest import rows
 from zserver.ingest.edits import Deletion, Edit, NewHoldings, NewRecord, Rejected
 from zserver.ingest.raw import MAX_RECORD_SIZE, Form, Raw, RawRecord, RawRow
@@ -61,7 +61,10 @@ def decode_batch(settings: DatabaseSettings, reading: Reading, batch: Sequence[R
     for at, decoder in enumerate(decoders):
         if decoder.verdict and decoder.raw.file in foreign and leanings[decoder.raw.file] > 0:
             # It has too few letters to show what most of its file does.
-            edits[at], decoder.remarks = Rejected(foreign[decoder.raw.file], _salvaged_id(decoder.raw)), []
+            edits[at], decoder.remarks = (
+                Rejected(foreign[decoder.raw.file], _salvaged_id(decoder.raw, reading)),
+                [],
+            )
         elif decoder.verdict and decoder.verdict.rival:
             best, rival = decoder.verdict
             votes = sure[decoder.raw.file, best] - sure[decoder.raw.file, rival or ""]
@@ -72,6 +75,8 @@ def decode_batch(settings: DatabaseSettings, reading: Reading, batch: Sequence[R
                 decoder.remarks.append(
                     f"read as {best}, though {rival} fits too: if accents are wrong, give --encoding {rival}"
                 )
+        if decoder.verdict and decoder.verdict.charset == WINDOWS and not decoder.remarks:
+            decoder.remarks += [charsets.WINDOWS_IS_A_GUESS] * (not isinstance(edits[at], Rejected))
         for remark in decoder.remarks:
             decoded.remarks.setdefault(remark, []).append(at)
     return decoded
@@ -95,7 +100,7 @@ class _Decoder:
         except BadRecord as error:
             self.remarks.clear()
             self.not_latin = str(error) if isinstance(error, charsets.NotLatin) else None
-            return Rejected(str(error), _salvaged_id(self.raw), isinstance(error, CutShort))
+            return Rejected(str(error), _salvaged_id(self.raw, self._reading), isinstance(error, CutShort))
 
     def _read(self, raw: RawRecord) -> Record:
         if len(raw.data) > MAX_RECORD_SIZE:
@@ -123,10 +128,8 @@ class _Decoder:
         whole, named = b"\x1e".join(values), self._reading.encoding
         if named != TWICE and charsets.is_utf8(whole, labelled_utf8):
             if charsets.seems_encoded_twice(whole):
-                self.remarks.append(
-                    f"text that was turned into UTF-8 twice, as Ã© for é: --encoding {TWICE} mends it"
-                )
-            return whole.decode().split("\x1e") if len(values) > 1 else [whole.decode()]
+                self.remarks.append(charsets.SEEMS_TWICE)
+            return list(map(bytes.decode, values))
         declared = self.raw.declared if isinstance(self.raw, RawRecord) else None
         named = next(
             (
@@ -147,13 +150,15 @@ class _Decoder:
                 )
             self.remarks.append(
                 f"bytes that are not {charset}, each now shown as {DAMAGE}: "
-                "mend them where the records come from"
+                "mend them at their source, or name the true set with --encoding"
             )
         return texts
 
     def _understand(self, raw: RawRecord, record: Record) -> Edit:
         if not record.fields:
             raise BadRecord("it has no fields")
+        if "\x1d" in (text := "".join([data for _, data in record.fields])) or "\x1e" in text:
+            raise BadRecord("it has a MARC terminator inside a field")
         if not (record.leader.isascii() and record.leader.isprintable()):
             record.leader = "".join(char if " " <= char <= "~" else " " for char in record.leader)
         marc_format = record.detect_format()
@@ -178,10 +183,14 @@ class _Decoder:
     def _embedded(self, record: Record) -> tuple[list[Holding], list[Item]]:
         if self._settings.layout_name == "marc21":
             found = holdings.read(record, "embedded")
-            record.fields = [field for field in record.fields if field[0] not in holdings.EMBEDDED_TAGS]
+            item_fields.strip(record, holdings.EMBEDDED_TAGS)
             return found
-        if self._settings.item_layout:
-            return [], item_fields.take_items(record, self._settings.item_layout)
+        if layout := self._settings.item_layout:
+            items = item_fields.read_items(record, layout)
+            item_fields.strip(record, tag_set(layout.tag))
+            if self._settings.hidden_locations and record.first("852"):
+                self.remarks.append("an 852 of its own, which is sent as it is, even for a hidden location")
+            return [], items
         if likely := item_fields.likely_layout(record):
             self.remarks.append(
                 "fields that look like items, and are sent as they are: to read them as items, "
@@ -236,10 +245,12 @@ def _holdings_edit(record: Record, suppressed: bool) -> NewHoldings:
     return NewHoldings(linked, list(filter(None, own_ids)), held, items, record.leader[5] == "d")
 
 
-def _salvaged_id(raw: Raw) -> str:
+def _salvaged_id(raw: Raw, reading: Reading) -> str:
     """So that --replace-all does not take a damaged record for one that was withdrawn."""
     if isinstance(raw, RawRow) or raw.id:
         return raw.cells.get("record_id", "").replace("\0", "").strip() if isinstance(raw, RawRow) else raw.id
+    if reading.id_source not in (None, "001"):
+        return ""
     if raw.form == Form.ISO2709:
         found = b"".join(raw.data.split(iso2709.END_OF_FIELD, 2)[1:2])
     else:

@@ -1,6 +1,6 @@
 """One record while a batch of edits is applied to it."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 
 from zserver.marc import iso2709
@@ -60,13 +60,21 @@ class Draft:
             self._places = {key: at for at, item in enumerate(self.inventory.items) for key in item.keys}
         return next((self._places[key] for key in keys if key in self._places), None)
 
-    def joined_with(self, marc: bytes, has_items: bool) -> bytes | None:
+    def joined_with(self, marc: bytes, items: Sequence[Item], has_holdings: bool) -> bytes | None:
         """The two as one, if this is a further part of a record that was too long to export whole."""
         assert self.marc
         first, further = iso2709.read(self.marc), iso2709.read(marc)
         held = set(first.fields)
         more = [field for field in further.fields if field not in held and field[0] != "005"]
-        if not (more or has_items) or any(tag < "852" or "880" <= tag < "900" for tag, _ in more):
+        # A later version, unlike a further part, repeats its items or changes what all can read.
+        public = [tag for tag, _ in more if tag < "852" or "880" <= tag < "900"]
+        public += [tag for tag, _ in more if tag == "856" and len(self.marc) < iso2709.MAX_RECORD_SIZE // 3]
+        repeated = (self.item_with(item.keys) for item in items)
+        if (
+            public
+            or not (more or items or has_holdings)
+            or any(one and one.origin == "embedded" for one in repeated)
+        ):
             return None
         first.fields += more
         return iso2709.write(first)

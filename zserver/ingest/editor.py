@@ -8,10 +8,11 @@ from typing import NamedTuple
 from pyroaring import BitMap
 
 from zserver.config import DatabaseSettings
+from zserver.ingest import rows
 from zserver.ingest.drafts import Draft
 from zserver.ingest.edits import Deletion, Edit, NewHoldings, NewRecord, Rejected, Row
 from zserver.ingest.inventory_edits import LISTS, InventoryEdits, Seen
-from zserver.ingest.raw import Kind, Raw
+from zserver.ingest.raw import Kind, Raw, RawRecord
 from zserver.ingest.report import Observer, Tally
 from zserver.marc import statuses
 from zserver.marc.inventory import HOLDINGS_ID, Inventory, Item
@@ -33,6 +34,7 @@ class Editor:
         self.notes_items = False  # in `seen`
         self.loaded = BitMap()  # records that this load has brought
         self.spared = BitMap()  # records for which it brought something that was set aside
+        self.nameless = 0  # records that were set aside, and whose ids could not be read
         self._writer = writer
         self._database = database
         self._settings = settings
@@ -47,8 +49,8 @@ class Editor:
 
     def apply(self, batch: Batch) -> Changes:
         batch = [(raw, self._linked(raw, edit)) for raw, edit in batch]
-        drafts, holders = self._read(edit for _, edit in batch)
-        inventory = InventoryEdits(holders, self.seen, self._note_item)
+        drafts, holders = self._read(batch)
+        inventory = InventoryEdits(holders, self.seen, self._tally, self._note_item)
         suppressed, waiting = set(self._suppressed), []
         for raw, edit in batch:
             if isinstance(edit, NewRecord):
@@ -61,8 +63,7 @@ class Editor:
                 continue
             draft = next((one for name in self._names(edit) if (one := drafts.get(name)) and one.marc), None)
             if isinstance(edit, Rejected):
-                self.spared.update([draft.old.number] if draft and draft.old else [])
-                self._set_aside(raw, edit.reason)
+                self._reject(draft, raw, edit, inventory)
             elif isinstance(edit, Deletion):
                 self._delete(draft, raw, edit.id)
             elif draft or edit.is_deletion:
@@ -111,10 +112,10 @@ class Editor:
         may_guess = isinstance(edit, NewHoldings) and (self._is_last_chance or not edit.id)
         return [edit.id, *edit.own_ids[:-1]] if isinstance(edit, NewHoldings) and may_guess else [edit.id]
 
-    def _read(self, edits: Iterable[Edit]) -> tuple[dict[str, Draft], dict[str, Draft]]:
+    def _read(self, batch: Batch) -> tuple[dict[str, Draft], dict[str, Draft]]:
         """The records that the edits touch, by id, and those that hold what they name, by inventory key."""
         ids, keys = set[str](), set[str]()
-        for edit in edits:
+        for raw, edit in batch:
             ids.update(self._names(edit))
             if isinstance(edit, NewRecord | NewHoldings):
                 keys.update(key for item in edit.items for key in item.keys)
@@ -122,6 +123,8 @@ class Editor:
                 keys.update(HOLDINGS_ID + own for own in edit.own_ids[-1:])
             elif isinstance(edit, Row) and edit.kind == Kind.ITEMS:
                 keys.update(Item(**edit.values).keys)
+            elif isinstance(edit, Rejected):
+                keys.update(rows.keys_to_hide(raw))
         numbers = self._writer.holders(self._database, keys)
         stored = {one.number: one for one in self._writer.records_by_id(self._database, ids)}
         if others := set(numbers.values()) - stored.keys():
@@ -134,7 +137,7 @@ class Editor:
     def _record(self, draft: Draft, raw: Raw, edit: NewRecord, inventory: InventoryEdits) -> None:
         marc, before = edit.marc or raw.data, (draft.marc, draft.stored_inventory())
         is_repeat = draft.file == raw.file
-        joined = draft.joined_with(marc, bool(edit.items or edit.holdings)) if is_repeat else None
+        joined = draft.joined_with(marc, edit.items, bool(edit.holdings)) if is_repeat else None
         if is_repeat and not joined and marc != draft.marc:
             self._tally.remark(
                 "the id of an earlier, different record in the file, which it replaced: "
@@ -163,6 +166,15 @@ class Editor:
             self._tally.counts[Kind.RECORDS].note(
                 before[0] is not None, before == (draft.marc, draft.stored_inventory())
             )
+
+    def _reject(self, draft: Draft | None, raw: Raw, edit: Rejected, inventory: InventoryEdits) -> None:
+        """What is set aside can still hide what it would have replaced."""
+        self.spared.update([draft.old.number] if draft and draft.old else [])
+        self.nameless += isinstance(raw, RawRecord) and not edit.id
+        if draft and isinstance(raw, RawRecord) and raw.suppressed:
+            draft.inventory.suppress("source", True)
+        inventory.hide(rows.keys_to_hide(raw))
+        self._set_aside(raw, edit.reason)
 
     def _delete(self, draft: Draft | None, raw: Raw, record_id: str) -> None:
         self._tally.counts[Kind.RECORDS].deleted += bool(draft)

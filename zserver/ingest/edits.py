@@ -34,6 +34,7 @@ class Row(NamedTuple):
     kind: Kind
     values: dict[str, Any]  # only for the columns that its table has
     is_deletion: bool
+    is_alone: bool = False
 
 
 class Rejected(NamedTuple):

@@ -24,12 +24,16 @@ _WIDE = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_HEAD = iso2709.MAX_RECORD_SIZE
+_HEAD = _TAIL = iso2709.MAX_RECORD_SIZE
 _LONGEST_GAP = 4 * MAX_RECORD_SIZE
 
 
 class Unknown(Failure):
     """A file is of no kind that can be loaded."""
+
+
+class Empty(Unknown):
+    """Perhaps a part of an export that failed."""
 
 
 def raws(
@@ -38,6 +42,7 @@ def raws(
     encoding: str | None,
     on_read: Callable[[int], None],
     warn: Callable[[str], None],
+    may_be_empty: bool = True,
 ) -> Iterator[Raw]:
     """In a folder or an archive, a file of another kind is passed over with a warning."""
     name, found = file, False
@@ -47,10 +52,10 @@ def raws(
                 if isinstance(stream, zipfile.ZipFile):
                     yield from tables.workbook_rows(name, stream, warn)
                 else:
-                    yield from _cut(name, iter(lambda: stream.read1(archives.CHUNK), b""), encoding, warn)  # noqa: B023
+                    yield from cut(name, iter(lambda: stream.read1(archives.CHUNK), b""), encoding, warn)  # noqa: B023
                 found = True
             except (Unknown, tables.NoHeader) as error:
-                if is_named_member:
+                if is_named_member or (isinstance(error, Empty) and not may_be_empty):
                     raise
                 warn(f"{name} was passed over: {error}")
         if is_named and not found:
@@ -91,7 +96,7 @@ def _wide_encoding(head: bytes) -> str | None:
     return None
 
 
-def _cut(
+def cut(
     name: str, chunks: Iterator[bytes], encoding: str | None, warn: Callable[[str], None]
 ) -> Iterator[Raw]:
     head, chunks = _with_head(chunks)
@@ -100,28 +105,32 @@ def _cut(
     if rejects.looks_like(head):
         for entry in rejects.entries(chunks):
             try:
-                yield from _cut(name, iter([entry]), encoding, warn)
+                yield from cut(name, iter([entry]), encoding, warn)
             except (Unknown, tables.NoHeader):
                 yield RawRecord(name, 1, 0, Form.ISO2709, entry)  # to be set aside again
     elif form := form_of(head):
-        yield from _records(name, form, head, chunks)
+        yield from _records(name, form, head, chunks, warn)
     elif not head.strip(b" \t\r\n\0\x1a\xef\xbb\xbf"):
-        raise Unknown("it is empty")
+        raise Empty("it is empty")
     elif head.startswith(b"\xd0\xcf\x11\xe0"):
         raise Unknown("it is an old Office file: save a table as .xlsx or CSV")
     else:
         yield from tables.text_rows(name, chunks, encoding, warn)
 
 
-def _records(name: str, form: Form, head: bytes, chunks: Iterator[bytes]) -> Iterator[RawRecord]:
-    declared, ordinal, gap = None, 0, 0
+def _records(
+    name: str, form: Form, head: bytes, chunks: Iterator[bytes], warn: Callable[[str], None]
+) -> Iterator[RawRecord]:
+    declared, ordinal, gap, data, tail, has_deletions = None, 0, 0, b"", b"", False
     if form == Form.XML:
         with suppress(LookupError):  # then each record's own bytes must tell
             declared = charsets.named(marcxml.declared_encoding(head) or "?")
 
     def watched() -> Iterator[bytes]:
-        nonlocal gap
+        nonlocal gap, tail, has_deletions
         for chunk in chunks:
+            tail = (tail + chunk[-_TAIL:])[-_TAIL:]
+            has_deletions |= form == Form.XML and b'header status="deleted"' in chunk
             if (gap := gap + len(chunk)) > _LONGEST_GAP:
                 raise Failure(
                     f"it goes on for {_LONGEST_GAP >> 20} MiB without a record's end; "
@@ -132,5 +141,12 @@ def _records(name: str, form: Form, head: bytes, chunks: Iterator[bytes]) -> Ite
     for ordinal, (offset, data) in enumerate(_FORMS[form].split(watched(), MAX_RECORD_SIZE), 1):
         gap = 0 if len(data) <= MAX_RECORD_SIZE else gap
         yield RawRecord(name, ordinal, offset, form, data, declared)
+    if has_deletions:
+        warn(f"{name}: OAI-PMH's deleted headers are passed over. `zserver delete` takes those records out")
     if not ordinal:
         raise Unknown(f"it is {'XML' if form == Form.XML else form.value}, but holds no MARC records")
+    # A last record that is cut short has been set aside for that already.
+    if form == Form.XML and data.endswith(b"record>") and not marcxml.is_closed(head, tail):
+        raise Failure("its XML is cut short after a record")
+    if form == Form.JSON and data.endswith(b"}") and not marcjson.is_closed(head, tail):
+        raise Failure("its JSON is cut short after a record")

@@ -65,7 +65,12 @@ class Loader:
                 for file in archives.files_in(given):
                     try:
                         yield from files.raws(
-                            file, file == given, manner.reading.encoding, observer.advanced, observer.warn
+                            file,
+                            file == given,
+                            manner.reading.encoding,
+                            observer.advanced,
+                            observer.warn,
+                            may_be_empty=manner.force or not manner.replace_all,
                         )
                     except Failure as failure:
                         tally.failures.append(failure)

@@ -5,6 +5,8 @@ import io
 from enum import Enum
 from typing import NamedTuple
 
+from zserver.marc.record import BadRecord
+
 MAX_RECORD_SIZE = 16 << 20
 
 
@@ -49,7 +51,8 @@ class RawRow(NamedTuple):
     line: int
     kind: Kind
     cells: dict[str, str]
-    fault: str = ""
+    fault: BadRecord | None = None
+    is_alone: bool = False  # other rows of its collection do not come with it, and must stay
 
     @property
     def position(self) -> str:

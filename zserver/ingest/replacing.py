@@ -41,6 +41,11 @@ def sweep(writer: Writer, database: int, editor: Editor, tally: Tally, force: bo
             elif draft.old.inventory:
                 _sweep_inventory(draft, kinds, editor.seen, tally)
         yield editor.write(drafts)
+    if not force and editor.nameless and (deleted := tally.counts[Kind.RECORDS].deleted):
+        raise Failure(
+            f"{deleted:,} records would be deleted, but {editor.nameless:,} that were set aside have no "
+            "id that can be read, and may be among them. Nothing was changed; mend them, or give --force"
+        )
     for kind, counts in tally.counts.items():
         if not force and Kind.RECORDS not in kinds and counts.deleted > counts.added + counts.replaced:
             raise Failure(

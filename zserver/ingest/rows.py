@@ -4,10 +4,10 @@ import re
 from typing import Any, get_args
 
 from zserver.ingest.edits import Deletion, Row
-from zserver.ingest.raw import Kind, RawRow
+from zserver.ingest.raw import Kind, Raw, RawRow
 from zserver.marc.dates import DateOrder, iso_date
-from zserver.marc.inventory import Origin, clean
-from zserver.marc.record import BadRecord, is_yes
+from zserver.marc.inventory import Item, Origin, clean
+from zserver.marc.record import BadRecord, is_yes, plainly
 
 MAX_ID = 250
 _IDS = ("record_id", "barcode", "item_id", "key", "network_id", "community_id")
@@ -19,14 +19,15 @@ _NEEDED: dict[Kind, list[tuple[str, ...]]] = {
 }
 _FORMULA_TEXT = re.compile(r'="(.*)"|\'([-=+@0\'].*)')  # a spreadsheet's ways to keep a cell as text
 _ROUNDED = re.compile(r"[0-9](?:[.,][0-9]+)?[eE]\+[0-9]+")
+_NO_DATE = re.compile(r"(?i)null|none|n/?a|\\n|-|0000-00-00.*")
 _LONGEST_CELL = 4000
 
 
 def read(raw: RawRow, date_order: DateOrder | None) -> Row | Deletion:
     if raw.fault:
-        raise BadRecord(raw.fault)
+        raise raw.fault
     values: dict[str, Any] = {name: _text(name, cell) for name, cell in raw.cells.items()}
-    is_deletion = is_yes(values.pop("deleted", ""))
+    is_deletion = _flag("deleted", values.pop("deleted", ""))
     if raw.kind == Kind.RECORDS:
         return Deletion(values["record_id"])
     # An item is known by its barcode, so deleting one takes no more. An export has items without either.
@@ -36,11 +37,11 @@ def read(raw: RawRow, date_order: DateOrder | None) -> Row | Deletion:
     for group in groups:
         if not any(map(values.get, group)):
             raise BadRecord(f"its {group[0]} is empty")
-    if "suppressed" in values:
-        values["suppressed"] = is_yes(values["suppressed"])
+    values |= {name: is_yes(values[name]) for name in ("suppressed", "withheld") if name in values}
     if "available" in values:
-        word = values["available"].casefold()
-        values["available"] = not word or (is_yes(word) and not word.startswith(("not", "un")))
+        values["available"] = _flag("available", values["available"] or "yes")
+    if "due_date" in values and _NO_DATE.fullmatch(values["due_date"]):
+        values["due_date"] = ""
     if values.get("due_date"):
         try:
             values["due_date"] = iso_date(values["due_date"], date_order)
@@ -51,7 +52,23 @@ def read(raw: RawRow, date_order: DateOrder | None) -> Row | Deletion:
             values.pop(name, None)
         elif values[name] not in allowed:
             raise BadRecord(f"its {name} should be one of {', '.join(allowed)}")
-    return Row(values.pop("record_id", ""), raw.kind, values, is_deletion)
+    return Row(values.pop("record_id", ""), raw.kind, values, is_deletion, raw.is_alone)
+
+
+def _flag(name: str, text: str) -> bool:
+    """A guess would delete something, or promise it."""
+    word = text.casefold()
+    answer = True if word == name else False if word.startswith(("not", "un")) else plainly(word)
+    if answer is None:
+        raise BadRecord(f"its {name} should be yes or no, not {text}")
+    return answer
+
+
+def keys_to_hide(raw: Raw) -> list[str]:
+    """Of the item that a row suppresses. That much holds even if the row is set aside."""
+    if isinstance(raw, RawRow) and raw.kind == Kind.ITEMS and is_yes(raw.cells.get("suppressed", "")):
+        return Item(clean(raw.cells.get("barcode", "")), clean(raw.cells.get("item_id", ""))).keys
+    return []
 
 
 def as_cell(text: str) -> str:
@@ -64,6 +81,8 @@ def _text(name: str, cell: str) -> str:
     text = cell.replace("\0", " ").strip() if name == "record_id" else clean(cell)
     if kept := _FORMULA_TEXT.fullmatch(text):
         text = "".join(kept.groups(""))
+    if name in ("barcode", "item_id") and re.fullmatch(r"[0-9]+\.0", text):  # it passed through a float
+        text = text[:-2]
     if name in _IDS and _ROUNDED.fullmatch(text):
         raise BadRecord(
             f"a spreadsheet has rounded its {name} to {text}: format that column as text, and fill it again"

@@ -135,6 +135,8 @@ class _Pass:
 
     def _key(self, row: Values) -> str:
         names = _KEYS.get(self._feed.kind) or ["item_id" if row.get("item_id") is not None else "barcode"]
+        if self._feed.kind == Kind.ELECTRONIC and "coverage" in row:
+            names = (*names, "coverage")
         return json.dumps({name: _text(row.get(name))[:300] for name in names})
 
     def _stale(self, writer: Writer, database: int, rows: dict[str, Values]) -> list[Values]:
@@ -171,7 +173,13 @@ class _Pass:
 
     def _row(self, row: Values) -> RawRow:
         cells = {name: _text(value) for name, value in row.items() if name != "changed"}
-        return RawRow(f"{self._name} {self._key(row)}", 1, self._feed.kind, cells)
+        return RawRow(
+            f"{self._name} {self._key(row)}",
+            1,
+            self._feed.kind,
+            cells,
+            is_alone=self._feed.kind == Kind.ELECTRONIC,
+        )
 
     def _records(self, rows: Sequence[Values]) -> Iterator[Raw]:
         feed, columns = self._feed, self._columns

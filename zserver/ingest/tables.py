@@ -8,7 +8,8 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import fields
 from datetime import date
-from itertools import chain, islice
+from functools import cache
+from itertools import chain, islice, pairwise
 from typing import Any
 
 from zserver.config.files import suggestion
@@ -16,7 +17,8 @@ from zserver.errors import Failure
 from zserver.ingest.raw import MAX_RECORD_SIZE, Kind, RawRow
 from zserver.marc import charsets, lines
 from zserver.marc.inventory import Holding, Item, Representation, Resource
-from zserver.marc.record import BadRecord
+from zserver.marc.marc8 import DAMAGE
+from zserver.marc.record import BadRecord, CutShort
 
 
 def _names(part: Any) -> tuple[str, ...]:
@@ -62,7 +64,7 @@ def column_name(heading: str) -> str | None:
 def kind_of(names: Sequence[str | None]) -> Kind:
     kind = next((kind for kind, (signs, _, _) in COLUMNS.items() if set(signs) & set(names)), None)
     # A table of items that has lost its barcodes must not be taken for a list of records to suppress.
-    if not kind or (kind == Kind.SUPPRESSIONS and "library" in names):
+    if not kind or (kind == Kind.SUPPRESSIONS and set(names) - {"record_id", "deleted", *COLUMNS[kind][2]}):
         raise Failure(
             "its header has none of barcode, collection, url, network_id and community_id, "
             "so its kind is unknown"
@@ -78,27 +80,29 @@ def _is_header(cells: Sequence[str]) -> bool:
 
 
 def rows(file: str, numbered: Iterable[Numbered], warn: Callable[[str], None]) -> Iterator[RawRow]:
-    rest = (row for row in numbered if any(cell.strip() for cell in row[1]))
-    header = next((cells for _, cells in islice(rest, _TITLE_ROWS) if _is_header(cells)), None)
+    """`numbered` ends with an empty row, unless its last line was never ended."""
+    followed = pairwise(chain(numbered, [None]))
+    rest = ((*row, not after) for row, after in followed if row and any(cell.strip() for cell in row[1]))
+    header = next((cells for _, cells, _ in islice(rest, _TITLE_ROWS) if _is_header(cells)), None)
     if not header:
         raise NoHeader(_NOTHING)
     names = [column_name(heading) for heading in header]
-    kind = kind_of(names)
+    kind = kind_of([name for heading, name in zip(header, names, strict=True) if heading.strip()])
     known = ("record_id", "deleted", *COLUMNS[kind][2])
     for heading, name in zip(header, names, strict=True):
         if name in known and names.count(name) > 1:
             raise Failure(f"its header has the column {name} twice")
         if heading.strip() and name not in known:
             warn(f"{file}: the column {heading.strip()!r} is not read{suggestion(heading.lower(), known)}")
-    for line, cells in rest:
+    for line, cells, is_unended in rest:
         if list(cells) != list(header):  # printed pages repeat it
             padded = chain(cells, [""] * len(names))
             values = {name: cell for name, cell in zip(names, padded, strict=False) if name and name in known}
-            fault = (
-                "it has more cells than the header: is a separator unquoted?"
-                if any(map(str.strip, cells[len(names) :]))
-                else ""
-            )
+            fault = None
+            if any(map(str.strip, cells[len(names) :])):
+                fault = BadRecord("it has more cells than the header: is a separator unquoted?")
+            elif is_unended and len(cells) < len(names):
+                fault = CutShort("the file ends in the middle of this row")
             yield RawRow(file, line, kind, values, fault)
 
 
@@ -111,16 +115,27 @@ def text_rows(
     separator = next((one for line in headings for one in _SEPARATORS if _is_header(line.split(one))), None)
     if not separator:
         raise NoHeader(_NOTHING)
-    return rows(file, _parsed((_text(line, encoding) for line in chain(top, raw_lines)), separator), warn)
+    remark = cache(lambda text: warn(f"{file}: {text}"))  # each once
+    texts = (_text(line, encoding, remark) for line in chain(top, raw_lines))
+    return rows(file, _parsed(texts, separator), warn)
 
 
-def _text(line: bytes, encoding: str | None) -> str:
+def _text(line: bytes, encoding: str | None, remark: Callable[[str], None]) -> str:
     if charsets.is_utf8(line, labelled=True) and encoding != charsets.TWICE:
+        if charsets.seems_encoded_twice(line):
+            remark(charsets.SEEMS_TWICE)
         return line.decode()
     try:
-        return charsets.decode(line, encoding or charsets.judge([line], [charsets.WINDOWS]).charset)
+        text = charsets.decode(
+            line, charset := encoding or charsets.judge([line], [charsets.WINDOWS]).charset
+        )
     except BadRecord as error:
         raise Failure(str(error)) from None
+    if DAMAGE in text:
+        remark(f"bytes that are not {charset}, each now shown as {DAMAGE}: name the set with --encoding")
+    elif not encoding:
+        remark(charsets.WINDOWS_IS_A_GUESS)
+    return text
 
 
 def _parsed(texts: Iterator[str], separator: str) -> Iterator[Numbered]:
@@ -136,6 +151,8 @@ def _parsed(texts: Iterator[str], separator: str) -> Iterator[Numbered]:
         )
         try:
             cells, used = next(reader), reader.line_num
+            if used > 1 and all(ahead[at].count(separator) == len(cells) - 1 for at in range(used)):
+                raise csv.Error  # each of the lines is a whole row
         except csv.Error:
             cells, used = ahead[0].split(separator), 1
             cells = [cell[1:-1] if cell[:1] == cell[-1:] == '"' else cell for cell in map(str.strip, cells)]
@@ -156,7 +173,8 @@ def workbook_rows(file: str, archive: zipfile.ZipFile, warn: Callable[[str], Non
         for sheet in workbook.worksheets:
             sheet.reset_dimensions()  # some programs write them wrong
             numbered = (
-                (line, [_cell(cell) for cell in row]) for line, row in enumerate(sheet.iter_rows(), 1)
+                (line, [_cell(cell) for cell in row])
+                for line, row in enumerate(chain(sheet.iter_rows(), [()]), 1)
             )
             try:
                 yield from rows(f"{file}, sheet {sheet.title}", numbered, warn)

@@ -16,6 +16,10 @@ from zserver.marc.record import BadRecord, Field
 Decode = Callable[[bytes, Sequence[RawField]], list[Field]]
 
 UTF8, MARC8, ISO5426, WINDOWS, TWICE = "utf-8", "marc-8", "iso-5426", "cp1252", "utf-8-twice"
+SEEMS_TWICE = f"text that was turned into UTF-8 twice, as Ã© for é: --encoding {TWICE} mends it"
+WINDOWS_IS_A_GUESS = (
+    f"read as {WINDOWS}: if it is not in a Western European language, give --encoding, as in cp1250"
+)
 _OWN_NAMES = {re.sub("[^a-z0-9]", "", name): name for name in (MARC8, ISO5426, TWICE)} | {"ansel": MARC8}
 _CLEAR = 3  # by so much, the likeliest reading must be ahead
 _UNUSUAL = 2  # what it costs not to be the format's usual set
@@ -25,8 +29,8 @@ _FOLLOWING = "[\x80-\xbf" + bytes(range(0x80, 0xA0)).decode(WINDOWS, "ignore") +
 _ENCODED_TWICE = re.compile(
     f"[\xc2-\xdf]{_FOLLOWING}|[\xe0-\xef]{_FOLLOWING}{{2}}|[\xf0-\xf4]{_FOLLOWING}{{3}}"
 )
-# Its commonest cases, in bytes: Ã, Ä or Å and then a control or a sign.
-_SIGN_OF_TWICE = re.compile(rb"\xc3[\x83-\x85]\xc2[\x80-\x9f\xa1-\xbf]")
+# Its commonest cases, in bytes: Â, Ã, Ä or Å and then a control or a sign.
+_SIGN_OF_TWICE = re.compile(rb"\xc3[\x82-\x85]\xc2[\x80-\x9f\xa1-\xbf]")
 
 
 class Verdict(NamedTuple):

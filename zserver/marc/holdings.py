@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from zserver.config import tag_set
 from zserver.config.databases import named_layouts
-from zserver.marc.inventory import Holding, Item, Origin, clean
+from zserver.marc.inventory import CODE_JOINT, Holding, Item, Origin, clean
 from zserver.marc.item_fields import read_item
 from zserver.marc.record import Field, Record, data_field, subfields
 
@@ -32,8 +32,8 @@ def read(record: Record, origin: Origin) -> tuple[list[Holding], list[Item]]:
     for location, fields in _by_location(record.fields, origin == "embedded"):
         holding = Holding(
             institution=_text(location, "a"),
-            library=_text(location, "b"),
-            location=_text(location, "c"),
+            library=_text(location, "b", CODE_JOINT),
+            location=_text(location, "c", CODE_JOINT),
             scheme=location[:1].strip(),
             class_part=_text(location, "h"),
             item_part=_text(location, "i"),

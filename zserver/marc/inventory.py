@@ -8,16 +8,19 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, Self
 
+from zserver.marc.record import caseless
+
 # Loading a record replaces what came embedded in it. "following" is a holdings record with no id of its own.
 Origin = Literal["table", "embedded", "holdings", "following"]
 
 
 # The first letter of an inventory key, by which a record is found from what it holds.
 BARCODE, ITEM_ID, HOLDINGS_ID, NETWORK_ID = "b", "i", "h", "n"
+CODE_JOINT = "; "  # an 852 may give several libraries or locations, from the wider to the narrower
 
 
 class Place(NamedTuple):
-    """Where a holding or an item stands. Casefolded, since this is what visibility is decided by."""
+    """Where a holding or an item stands. Caseless, since this is what visibility is decided by."""
 
     library: str
     location: str
@@ -52,6 +55,7 @@ class Item:
     suppressed: bool = False
     origin: Origin = "table"
     holding: str = ""  # the key of the holdings record that brought it
+    withheld: bool = False  # suppressed by a table, which loading its record again does not undo
 
     @property
     def keys(self) -> list[str]:
@@ -68,7 +72,7 @@ class Item:
     def place(self) -> Place:
         moved = (self.temporary_library or self.library, self.temporary_location or self.location)
         now = moved if self.temporary_library or self.temporary_location else ()
-        return Place(*(code.casefold() for code in (self.library, self.location, *now)))
+        return Place(*map(caseless, (self.library, self.location, *now)))
 
 
 @dataclass
@@ -103,7 +107,7 @@ class Holding:
 
     @property
     def place(self) -> Place:
-        return Place(self.library.casefold(), self.location.casefold())
+        return Place(caseless(self.library), caseless(self.location))
 
 
 @dataclass
@@ -182,7 +186,7 @@ class Inventory:
         """What may be seen. Items with the same library, location and call number form one holding."""
         shelves = [Shelf(holding, []) for holding in self.holdings]
         by_mark: dict[tuple[str, ...], Shelf] = {}
-        for shelf in shelves:
+        for shelf in sorted(shelves, key=lambda one: one.holding.suppressed):
             for call_number in (_squeezed(shelf.holding.call_number), ""):  # an item may not repeat it
                 for key in (shelf.holding.key, ""):
                     by_mark.setdefault((*shelf.holding.place[:2], call_number, key), shelf)
@@ -190,6 +194,8 @@ class Inventory:
             if not item.suppressed and shows(place := item.place):
                 mark = (*place[:2], _squeezed(item.call_number), "")
                 if not (own := by_mark.get((*mark[:3], item.holding)) or by_mark.get(mark)):
+                    if any(_is_volume_of(item, one) for one in self.holdings if one.suppressed):
+                        continue
                     own = by_mark[mark] = Shelf(_holding_of(item), [], is_implied=True)
                     shelves.append(own)
                 own.items.append(item)
@@ -201,7 +207,14 @@ def _set_values(part: object) -> dict[str, object]:
 
 
 def _squeezed(call_number: str) -> str:
-    return call_number.replace(" ", "").casefold()
+    return caseless(call_number.replace(" ", ""))
+
+
+def _is_volume_of(item: Item, holding: Holding) -> bool:
+    """As QA1 v.2 is of QA1."""
+    words = caseless(holding.call_number).split()
+    is_there = bool(words) and item.place[:2] == holding.place[:2]
+    return is_there and caseless(item.call_number).split()[: len(words)] == words
 
 
 def _holding_of(item: Item) -> Holding:

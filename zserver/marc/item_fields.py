@@ -1,6 +1,6 @@
 """Items as fields of a bibliographic record: reading them by a layout, and writing them in one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 
 from zserver.config import ItemLayout, NamedLayout, tag_set
@@ -65,7 +65,7 @@ def read_item(data: str, layout: ItemLayout, origin: Origin) -> Item | None:
     if not any(values.values()):
         return None
     suppressed = is_yes(values.pop("suppressed", ""))
-    item = Item(**values, suppressed=suppressed, origin=origin)
+    item = Item(**values, suppressed=suppressed, origin=origin, withheld=False)
     item.library = item.library or item.temporary_library
     if item.temporary_library == item.library:
         item.temporary_library = ""
@@ -81,12 +81,20 @@ def read_item(data: str, layout: ItemLayout, origin: Origin) -> Item | None:
     return item
 
 
-def take_items(record: Record, layout: ItemLayout) -> list[Item]:
-    """The fields that are read leave the record, since they hold prices and staff notes."""
+def read_items(record: Record, layout: ItemLayout) -> list[Item]:
     tags = tag_set(layout.tag)
-    read = [read_item(data, layout, "embedded") if tag in tags else None for tag, data in record.fields]
-    record.fields = [field for field, item in zip(record.fields, read, strict=True) if not item]
-    return list(filter(None, read))
+    return list(
+        filter(None, (read_item(data, layout, "embedded") for tag, data in record.fields if tag in tags))
+    )
+
+
+def strip(record: Record, tags: Collection[str]) -> None:
+    """Item fields hold prices and staff notes, and so do their twins in other scripts."""
+    record.fields = [
+        (tag, data)
+        for tag, data in record.fields
+        if (data.partition("\x1f6")[2][:3] if tag == "880" else tag) not in tags
+    ]
 
 
 def likely_layout(record: Record) -> str | None:

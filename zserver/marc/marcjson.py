@@ -17,6 +17,11 @@ def looks_like(head: bytes) -> bool:
     return bool(re.match(rb'(?:\xef\xbb\xbf)?\s*(?:\[\s*)?\{\s*"', head))
 
 
+def is_closed(head: bytes, tail: bytes) -> bool:
+    """Whether a file that starts and ends so closes the array that it opens, if any."""
+    return b"[" not in head.partition(b"{")[0] or b"]" in tail.rpartition(b"}")[2]
+
+
 def split(chunks: Iterable[bytes], max_size: int) -> Iterator[tuple[int, bytes]]:
     """Each outermost object with its byte offset. A line that begins a record ends a damaged one."""
     buffer, dropped, at, depth, start, line_start = b"", 0, 0, 0, 0, -1
@@ -77,6 +82,8 @@ def _field(field: dict[str, Any]) -> Field:
 
 
 def _text(value: object) -> str:
+    if value is None:
+        return ""
     if not isinstance(value, str | int):
         raise TypeError
     if _NOT_TEXT.search(text := str(value)):

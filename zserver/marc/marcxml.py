@@ -16,6 +16,7 @@ _MARKUP = re.compile(rb"<(?:!--|!\[CDATA\[|(/?)" + _NAME + rb"record(?=[\s>/]))"
 _CLOSERS = {b"<!--": b"-->", b"<![CDATA[": b"]]>"}
 _LONGEST_MARKUP = 64
 _MARC_CONTENT = re.compile(rb"<" + _NAME + rb"(?:leader|controlfield|datafield)[\s>/]")
+_COMMENT = re.compile(rb"<!--.*?(?:-->|\Z)|<\?[^<>]*>", re.DOTALL)
 _DECLARED = re.compile(rb"<\?xml[^>]*encoding\s*=\s*[\"']([\w.-]+)")
 
 
@@ -25,6 +26,13 @@ def looks_like(head: bytes) -> bool:
 
 def declared_encoding(head: bytes) -> str | None:
     return declared[1].decode() if (declared := _DECLARED.search(head[:200])) else None
+
+
+def is_closed(head: bytes, tail: bytes) -> bool:
+    """Whether a file that starts and ends so closes its first element last."""
+    root = re.search(rb"<([\w.:-]+)", _COMMENT.sub(b"", head))
+    last = _COMMENT.sub(b"", tail).rpartition(b"<")[2]
+    return not root or bool(re.match(rb"/%b\s*>" % re.escape(root[1]), last))
 
 
 def split(chunks: Iterable[bytes], max_size: int) -> Iterator[tuple[int, bytes]]:

@@ -32,7 +32,7 @@ _BYTES = {
 _MNEMONIC = re.compile(r"\{(\w+)\}")
 _PIECE = re.compile(r"\{(\w+)\}|.", re.DOTALL)
 _RAW_BYTE = re.compile(rb"\{(esc|[89A-F][0-9A-F])\}")
-_LINE = re.compile(rb"=(\w{3})(?: {1,2}|$)(.*)", re.DOTALL)
+_LINE = re.compile(rb"\s*=(\w{3})(?: {1,2}|$)(.*)", re.DOTALL)
 
 
 def looks_like(head: bytes) -> bool:
@@ -40,7 +40,13 @@ def looks_like(head: bytes) -> bool:
 
 
 def split(chunks: Iterable[bytes], max_size: int) -> Iterator[tuple[int, bytes]]:
-    return lines.split(chunks, max_size, lambda _, line: line.startswith((b"=LDR", b"=000")))
+    return lines.split(chunks, max_size, _begins)
+
+
+def _begins(first: bytes, line: bytes) -> bool:
+    """In a file without leaders, the 001 does."""
+    tag = line.lstrip()[:4]
+    return tag in (b"=LDR", b"=000") or tag == first.lstrip()[:4] == b"=001"
 
 
 def read(data: bytes, decode: Decode) -> Record:
@@ -58,7 +64,7 @@ def read(data: bytes, decode: Decode) -> Record:
                     indicators, rest = value[:2], b"a" + value[2:]
                 marked = (b"$" + rest).replace(b"$", b"\x1f") if dollar or rest else b""
                 fields.append((tag, indicators.replace(b"\\", b" ").ljust(2) + marked))
-        elif fields and not line.startswith(b"="):  # a long field, folded
+        elif fields and not re.search(rb"\A=|=\d{3}  ..\$", line):  # a long field, folded
             tag, value = fields.pop()
             fields.append((tag, value.rstrip() + b" " + line.strip().replace(b"$", b"\x1f")))
         else:

@@ -1,6 +1,7 @@
 """A MARC record, held as lightly as loading and presenting need."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
@@ -12,6 +13,11 @@ BLANK_LEADER = "00000nam a2200000   4500"
 Field = tuple[str, str]
 
 _UNIMARC_CODED_DATA = re.compile(r"..\x1fa[\d ]{8}[a-z |]..")
+# Spreadsheets write TRUE and FALSE in their owner's language.
+_NO = {"", *"0 0.0 - n no f false none null \\n non nein nee nej nie não нет".split()}
+_NO.update("falsch faux falso onwaar falskt falsk fałsz ложь".split())
+_YES = set("-1 x y yes t true oui ja si sí sì sim tak да".split())
+_YES.update("wahr vrai verdadero verdadeiro vero waar sant sand prawda истина".split())
 
 
 class BadRecord(Exception):
@@ -74,19 +80,17 @@ def data_field(tag: str, indicators: str, parts: Iterable[tuple[str, str]]) -> F
     return tag, indicators + "".join([DELIMITER + code + value for code, value in parts if value])
 
 
+def caseless(code: str) -> str:
+    """A code as it is compared. MARC has its accents apart from their letters, and settings do not."""
+    return unicodedata.normalize("NFC", code.casefold())
+
+
 def is_yes(flag: str) -> bool:
     """Whatever does not plainly say no. A flag that hides something must err that way."""
-    return flag.strip().casefold() not in (
-        "",
-        "0",
-        "0.0",
-        "-",
-        "n",
-        "no",
-        "f",
-        "false",
-        "non",
-        "nein",
-        "none",
-        "null",
-    )
+    return caseless(flag.strip()) not in _NO
+
+
+def plainly(flag: str) -> bool | None:
+    """None if it says neither yes nor no. A number or a date says yes."""
+    word = caseless(flag.strip())
+    return False if word in _NO else (word in _YES or word[0] in "123456789") or None

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from zserver.config.databases import RULE
-from zserver.marc.record import Record, is_yes, subfields
+from zserver.marc.record import Record, caseless, is_yes, subfields
 
 
 def values(record: Record, rule: str) -> Iterator[str]:
@@ -20,7 +20,7 @@ def values(record: Record, rule: str) -> Iterator[str]:
 def any_holds(record: Record, rules: Iterable[str]) -> bool:
     """Without a value to compare, a rule holds for anything but 0, no and the like."""
     for rule in rules:
-        wanted = rule.partition("=")[2].strip().casefold()
-        if any(value.casefold() == wanted if wanted else is_yes(value) for value in values(record, rule)):
+        wanted = caseless(rule.partition("=")[2].strip())
+        if any(caseless(value) == wanted if wanted else is_yes(value) for value in values(record, rule)):
             return True
     return False

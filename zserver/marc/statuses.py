@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from functools import lru_cache
 
 from zserver.marc.inventory import Item
+from zserver.marc.record import caseless
 
 AVAILABLE, ON_LOAN, ON_HOLD = "available", "on_loan", "on_hold"
 UNAVAILABLE = "unavailable"
@@ -25,7 +26,7 @@ _KNOWN = {word: status for status, (_, words) in _STATUSES.items() for word in w
 
 @lru_cache(maxsize=1024)
 def _plain(word: str) -> str:
-    return re.sub(r"[\s_-]", "", word).casefold() or word
+    return caseless(re.sub(r"[\s_-]", "", word)) or word
 
 
 def known_status(item: Item, own_words: Mapping[str, str]) -> str | None:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from zserver.config import DatabaseSettings
 from zserver.marc import statuses
 from zserver.marc.inventory import Item, Representation, Resource, Shelf
+from zserver.marc.record import caseless
 
 
 class Holder(NamedTuple):
@@ -21,11 +22,11 @@ class Holder(NamedTuple):
 
     def name(self, library: str, location: str | None = None) -> str:
         """A library's or a location's name in the settings, or else its code."""
-        names = {code.casefold(): name for code, name in self.settings.names.items()}
+        names = {caseless(code): name for code, name in self.settings.names.items()}
         if location is None:
-            return names.get(library.casefold(), library)
+            return names.get(caseless(library), library)
         codes = (f"{library}/{location}", f"*/{location}")
-        return next(filter(None, (names.get(code.casefold()) for code in codes)), location)
+        return next(filter(None, (names.get(caseless(code)) for code in codes)), location)
 
     def temporary_place(self, item: Item) -> str:
         library = item.temporary_library or item.library

@@ -125,10 +125,9 @@ def marc21_fields(record: Record) -> list[Field]:
         else "".join(_years(record.values("210", "d") + record.values("214", "d"))[:1])
     )
     date_type = code("date_type", general[8], "s") if first else "n"
-    dates = date_type + (first or "uuuu") + ("    " if date_type == "s" else second or "uuuu")
-    countries = [code("country", value.strip().upper(), "xx") for value in record.values("102", "a")] or [
-        "xx"
-    ]
+    dates = date_type + (first or "uuuu") + {"s": "    ", "c": "9999"}.get(date_type, second or "uuuu")
+    named = (code("country", value.strip().upper(), "xx") for value in record.values("102", "a"))
+    countries = list(dict.fromkeys(named)) or ["xx"]
     shared = code("government", general[20], "|")
     details = "|" * 17
     if material == "book":

@@ -13,9 +13,14 @@ from zserver.records.conversion.table import Rule, Subfields, table
 _ENDS_WITH_STOP = tag_set("100-111 130 245 250 254-264 300 362 500-651 655 700-711 730 752 830")
 _MARKED = re.compile(r"\s*(?:[\x88\x98](.*?)[\x89\x9c]|<<(.*?)>>|(.{0,5}?)@)(\s*)")
 _MARKERS = re.compile(r"[\x88\x89\x98\x9c]|<<(?=.*>>)|(?<=[\s'’])>>|>>(?=\s)")
+_SCRIPTS = {"ARABIC": "/(3/r", "HEBREW": "/(2/r", "CYRILLIC": "/(N", "GREEK": "/(S"}
+_SCRIPTS |= dict.fromkeys(["CJK", "HIRAGANA", "KATAKANA", "HANGUL"], "/$1")
 # In a link that embeds whole fields: each one's tag and code, and the plain subfield that says the same.
 _EMBEDDED = {
     "200a": "t",
+    "200e": "o",
+    "200f": "f",
+    "200g": "g",
     "200h": "h",
     "200i": "i",
     "200v": "v",
@@ -73,6 +78,8 @@ def _unembedded(parts: Subfields) -> Subfields:
             plain += [("0", value[3:])] * (inside == "001")
         elif inside in ("700", "710") and code == "b" and plain:
             plain[-1] = ("a", plain[-1][1] + (", " if inside == "700" else ". ") + value)
+        elif inside == "700" and code == "f" and plain:
+            plain[-1] = ("a", f"{plain[-1][1]}, {value}")
         elif own := _EMBEDDED.get(inside + code, code * (not inside or code in "jxyz2")):
             plain.append((own, value))
     return plain
@@ -98,18 +105,32 @@ def _placed(field: Field, before: Sequence[Field], has_name: bool) -> Field:
 
 
 def _as_twin(fields: list[Field], at: int, twin: Field) -> Field:
-    """The same in another script."""
-    tag, data = fields[at]
-    number = sum(other == "880" for other, _ in fields) + 1
+    """The same in another script. MARC 21 keeps the Latin one in the field itself."""
+    (tag, data), other = fields[at], twin[1]
+    if _script(data) and not _script(other) and twin[0] == tag:
+        data, other = other, data
+    number = sum(own == "880" for own, _ in fields) + 1
     fields[at] = (tag, f"{data[:2]}\x1f6880-{number:02}{data[2:]}")
-    return "880", f"{twin[1][:2]}\x1f6{tag}-{number:02}{twin[1][2:]}"
+    return "880", f"{other[:2]}\x1f6{tag}-{number:02}{_script(other)}{other[2:]}"
+
+
+def _script(data: str) -> str:
+    """As $6 names it. Empty for Latin."""
+    names = (unicodedata.name(char, "").partition(" ")[0] for char in data if char.isalpha())
+    return next(filter(None, map(_SCRIPTS.get, names)), "")
 
 
 def _traced(fields: list[Field]) -> list[Field]:
     """These first indicators tell of other fields."""
     tags = {tag for tag, _ in fields}
     known = {"245": any(tag.startswith("1") for tag in tags), "490": "830" in tags}
-    return [(tag, str(int(known[tag])) + data[1:] if tag in known else data) for tag, data in fields]
+    return [
+        (
+            tag,
+            str(int(known[own])) + data[1:] if (own := data[4:7] if tag == "880" else tag) in known else data,
+        )
+        for tag, data in fields
+    ]
 
 
 def _field(rule: Rule, indicators: str, parts: Subfields, language: str) -> Field | None:
@@ -118,7 +139,9 @@ def _field(rule: Rule, indicators: str, parts: Subfields, language: str) -> Fiel
         known = [
             table().relators[value] for code, value in parts if code == "4" and value in table().relators
         ]
-        parts = [part for part in parts if part[0] != "4"]
+        parts = [
+            ("E" if code == "4" else code, value) for code, value in parts if code != "4" or _is_word(value)
+        ]
         parts += [("E", names[1]) for names in known] + [("4", names[0]) for names in known]
     parts = [
         (code, _tidied(rule, code, value)) for code, value in parts if code in rule.pairs and value.strip()
@@ -146,8 +169,15 @@ def _field(rule: Rule, indicators: str, parts: Subfields, language: str) -> Fiel
     return data_field(rule.tag, "".join(computed.get(wanted, wanted) for wanted in rule.indicators), written)
 
 
+def _is_word(relator: str) -> bool:
+    """Some catalogues write out what should be a code."""
+    return not any(map(str.isdigit, relator)) and relator not in table().relators
+
+
 def _tidied(rule: Rule, code: str, value: str) -> str:
     value = re.sub(" +", " ", value).strip().removeprefix("= ")
+    if rule.tag == "020" and code in "az":
+        return re.sub(r"(?<=[0-9])-(?=[0-9Xx])", "", value)
     if code == "f" and rule.tag.endswith("00"):  # a person's dates, which may be (1843-1918) or 1950-....
         return value.strip("()").replace("-....", "-") or value
     return value
@@ -183,7 +213,8 @@ def _punctuated(rule: Rule, parts: Subfields) -> Subfields:
             mark = mark or ":"
         if texts:
             texts[-1] = _with_mark(texts[-1], mark)
-        is_taken = pair.marc21 in rule.once and pair.marc21 in codes
+        once = rule.once + "t" * ("760" <= rule.tag <= "787")
+        is_taken = pair.marc21 in once and pair.marc21 in codes
         if texts and (
             is_taken or codes[-1] == rule.last or (pair.joins and (pair.brackets or codes[-1] == pair.marc21))
         ):
