@@ -4,7 +4,9 @@ import pytest
 
 from tests.support import opac
 from tests.support.marc import HOLDINGS, record, titled
+from tests.support.web import fetch
 from tests.support.zoom import Refused
+from zserver.web.views import LABELS
 
 pytestmark = pytest.mark.yaz
 
@@ -78,6 +80,25 @@ def test_the_marker_is_in_no_reply(server, database):
         ]
         sought += ["@attr 1=7 0306406152", "@attr 1=31 1666", "@attr 2=100 zizzy", "@attr 1=53 @attr 2=1 B"]
         assert [query for query in sought if client.count(query)] == []
+
+
+@pytest.mark.parametrize("database", ["Default", "Default/Town"])
+def test_the_marker_is_behind_no_other_door(server, database):
+    asked = [
+        {"query": "cql.allRecords=1", "recordSchema": name} for name in ("marcxml", "opac", "dc", "mods")
+    ]
+    asked += [{"scanClause": f"{index}=0"} for index in ("cql.anywhere", "barcode", "call-number", "rec.id")]
+    pages = [
+        {},
+        {"q": "atlas"},
+        {"id": "open", "download": 1},
+        *({"id": "open", "view": one} for one in LABELS),
+    ]
+    replies = [fetch(server.port, f"/{database}", one) for one in asked]
+    replies += [fetch(server.port, "/", {"db": database, **one}) for one in pages]
+    assert all(reply.status == 200 and "diagnostic" not in reply.text for reply in replies)
+    assert MARKER not in "".join(reply.text for reply in replies).lower()
+    assert fetch(server.port, "/", {"db": database, "id": "xyzzy-command"}).status == 404
 
 
 def test_hidden_call_numbers_do_not_sort(server):

@@ -1,0 +1,46 @@
+# zserver on PostgreSQL. Put POSTGRES_PASSWORD=something in a file named .env beside this one, and then:
+#   docker compose up --detach
+#   docker compose run --rm --no-TTY zserver load - < export.mrc
+
+x-zserver: &zserver
+  build: .
+  environment:
+    ZSERVER_STORE_URL: postgresql://zserver@postgres/zserver
+    PGPASSWORD: ${POSTGRES_PASSWORD:?put a password in .env}
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+
+services:
+  postgres:
+    image: postgres:17
+    environment:
+      POSTGRES_USER: zserver
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?put a password in .env}
+    volumes: ["postgres:/var/lib/postgresql/data"]
+    healthcheck:
+      # Over TCP, because the server that first sets up the data answers on its socket alone.
+      test: [CMD, pg_isready, --host=127.0.0.1, --username=zserver]
+      interval: 3s
+      retries: 40
+    restart: unless-stopped
+
+  migrate:
+    <<: *zserver
+    command: [migrate]
+    depends_on:
+      postgres: {condition: service_healthy}
+
+  zserver:
+    <<: *zserver
+    command: [serve, --workers, "2"]
+    ports: ["210:210"]
+    volumes: ["data:/data"]  # for rejects files, and settings
+    sysctls:
+      net.ipv4.ip_unprivileged_port_start: 0
+    depends_on:
+      migrate: {condition: service_completed_successfully}
+    restart: unless-stopped
+
+volumes:
+  data:
+  postgres:
