@@ -9,11 +9,11 @@ import subprocess
 import pymarc
 import pytest
 
-from benchmarks.zebra import Zebra
 from tests.doors.conftest import LOGIN
 from tests.support.marc import titled
 from tests.support.postgresql import free_port
 from tests.support.servers import COMMAND, eventually
+from tests.support.zebra import Zebra
 
 
 def rows(library, *arguments, status=0):

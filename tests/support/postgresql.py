@@ -62,7 +62,7 @@ class Cluster:
                 "UTF8",
                 "--no-locale",
                 "-N",
-                "--wal-segsize=1",
+                *["--wal-segsize=1"] * (not durable),
             )
         self.start()
 

@@ -155,17 +155,25 @@ class ResultSet:
         self._connection.check()
         return self
 
+    def set(self, **options):
+        for name, value in options.items():
+            self._yaz.ZOOM_resultset_option_set(self._handle, name.encode(), _bytes(value))
+
+    def fetch(self, start, count):
+        """A Present. It gives YAZ's handle of each record."""
+        handles = (c_void_p * count)()
+        if count:
+            self._yaz.ZOOM_resultset_records(self._handle, handles, start, count)
+            self._connection.check()
+        return handles
+
     def records(self, start=0, count=None, form=None, **options):
         """Bytes as sent, or in a form that ZOOM_record_get names; a Refused for each surrogate diagnostic."""
         yaz = self._yaz
         count = len(self) - start if count is None else count
-        for name, value in options.items():
-            yaz.ZOOM_resultset_option_set(self._handle, name.encode(), _bytes(value))
+        self.set(**options)
         yaz.ZOOM_resultset_cache_reset(self._handle)
-        handles, size = (c_void_p * count)(), c_int()
-        if count:
-            yaz.ZOOM_resultset_records(self._handle, handles, start, count)
-            self._connection.check()
+        handles, size = self.fetch(start, count), c_int()
 
         def content(record):
             if form:

@@ -1,0 +1,184 @@
+"""python -m benchmarks.compare FILE: Zebra and zserver, on the same records and through the same client."""
+
+import json
+import os
+import random
+import statistics
+import tempfile
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import click
+
+from benchmarks import driving, queries, report
+from benchmarks.contenders import Zserver, memory, timed
+from benchmarks.driving import milliseconds, spread
+from benchmarks.queries import Query
+from tests.support.marc import titled
+from tests.support.postgresql import Cluster
+from tests.support.zebra import Zebra
+from tests.support.zoom import Connection, Refused
+from zserver.config import Settings
+from zserver.ingest.loader import Loader, Manner
+from zserver.store import Store
+
+_NAMES = ("Zebra", "SQLite", "PostgreSQL")
+_CROWDS = (1, 8, 64)
+_TURN = 25  # queries, before the next server has the same
+
+
+class Race:
+    """`figures` is by section, then measure, then server."""
+
+    def __init__(self, contenders: list[Any], stack: ExitStack, figures: report.Figures) -> None:
+        self.figures = figures
+        self._ours = [one for one in contenders if isinstance(one, Zserver)]
+        self._connect = {
+            one.name: partial(Connection, stack.enter_context(one.serving()), elementSetName=one.elements)
+            for one in contenders
+        }
+        self._clients = {name: stack.enter_context(connect()) for name, connect in self._connect.items()}
+        for client in self._clients.values():
+            for _ in range(200):
+                client.count("@attr 1=12 warming")
+
+    def in_turns(
+        self, work: Callable[[Connection, Any], float], inputs: list[Any], names: Iterable[str]
+    ) -> Any:
+        times = defaultdict(list)
+        for start in range(0, len(inputs), _TURN):
+            for name in names:
+                times[name] += [work(self._clients[name], one) for one in inputs[start : start + _TURN]]
+        return {name: spread(own) for name, own in times.items()}
+
+    def cycles(self, name: str, drawn: list[Query]) -> None:
+        work = partial(milliseconds, driving.search_and_fetch)
+        self.figures["cycles"][name] = self.in_turns(work, [one.pqf for one in drawn], self._clients)
+        self.figures["wrong"][name] = {
+            server: sum(not driving.is_right(client, one) for one in drawn)
+            for server, client in self._clients.items()
+        }
+        self.figures["queries"][name] = dict.fromkeys(self._clients, len(drawn))
+
+    def crowd(self, clients: int, mixed: list[Query]) -> None:
+        self.figures["throughput"][str(clients)] = {
+            name: driving.throughput(connect, mixed, clients) for name, connect in self._connect.items()
+        }
+
+    def services(self, drawn: list[Query]) -> None:
+        def present(syntax: str, client: Connection, pqf: str) -> float:
+            found = client.search(pqf)
+            found.set(preferredRecordSyntax=syntax)
+            return milliseconds(found.fetch, 0, min(len(found), driving.PAGE))
+
+        ours, sought = [one.name for one in self._ours], [one.pqf for one in drawn]
+        self.figures["services"] = {
+            "Scan": self.in_turns(lambda client, pqf: milliseconds(client.scan, pqf), sought, self._clients),
+            "Sort": self.in_turns(
+                lambda client, pqf: milliseconds(client.search(pqf).sort, "1=4 <"), sought, ours
+            ),
+            "OPAC": self.in_turns(partial(present, "opac"), sought, ours),
+            "UNIMARC": self.in_turns(partial(present, "unimarc"), sought, ours),
+        }
+
+    def costly(self, ids: list[Query]) -> None:
+        for one in self._ours:
+            client, total = self._clients[one.name], 0.0
+            for name, pqf in driving.COSTLY.items():
+                start = time.perf_counter()
+                try:
+                    outcome = f"{client.count(pqf):,} hits"
+                except Refused as refused:
+                    outcome = f"diagnostic {refused.code}"
+                total += (seconds := time.perf_counter() - start)
+                self.figures["costly"][name][one.name] = (seconds * 1000, outcome)
+            for name, neighbour in (
+                ("alone", ExitStack()),
+                ("beside", driving.costly_neighbour(self._connect[one.name])),
+            ):
+                with neighbour:
+                    times = []
+                    for query in ids[name == "beside" :: 2]:
+                        time.sleep(2 * total / len(ids))  # spread over a whole round of them
+                        times.append(milliseconds(driving.search_and_fetch, client, query.pqf))
+                self.figures["neighbours"][name][one.name] = spread(times)
+            self.figures["memory"]["serving"][one.name] = memory(one.process.pid)[0]
+
+    def freshness(self) -> None:
+        """From the start of a write, in a process that is running already, to the search that finds it."""
+        for one in self._ours:
+            file, times = one.library.folder / "changed.mrc", []
+            with Store(one.library.location) as store:
+                loader = Loader(store, Settings(), "Default")
+                for number in range(21):
+                    file.write_bytes(titled("changed", f"The history of the united states fresh{number}"))
+                    start = time.perf_counter()
+                    loader.load([str(file)], Manner())
+                    assert self._clients[one.name].count(f"fresh{number}") == 1
+                    times.append((time.perf_counter() - start) * 1000)
+                loader.delete(["changed"])
+            self.figures["services"].setdefault("A change", {})[one.name] = (
+                statistics.median(times),
+                max(times[1:]),
+            )
+
+
+@click.command()
+@click.argument("file", type=click.Path(exists=True, dir_okay=False, path_type=Path))
+@click.option("--only", type=click.Choice(_NAMES), multiple=True, help="Leave the other servers out.")
+@click.option("--count", default=500, show_default=True, help="Queries of each class.")
+@click.option("--save", type=click.Path(path_type=Path), help="Keep the figures, as JSON.")
+@click.option("--chart", type=click.Path(path_type=Path), help="Draw the medians, as SVG.")
+def main(file: Path, only: tuple[str, ...], count: int, save: Path | None, chart: Path | None) -> None:
+    """FILE is MARC 21 in ISO 2709 and UTF-8, plain or packed. Stores go in a temporary folder: see TMPDIR."""
+    figures: report.Figures = defaultdict(lambda: defaultdict(dict))
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        with (plain := folder / "records.mrc").open("wb") as copy:
+            copy.writelines(queries.records_in(file))
+        makers = {
+            "Zebra": lambda: Zebra(folder / "zebra"),
+            "SQLite": lambda: Zserver("SQLite", folder / "sqlite", str(folder / "store.db")),
+            "PostgreSQL": lambda: Zserver(
+                "PostgreSQL", folder / "postgresql", stack.enter_context(Cluster(durable=True)).new_database()
+            ),
+        }
+        contenders = [makers[name]() for name in only or _NAMES]
+        for one in contenders:
+            click.echo(f"Loading {one.name}", err=True)
+            os.sync()
+            seconds, peak = timed(one.loading(plain), folder)
+            figures["load"]["seconds"][one.name], figures["memory"]["load"][one.name] = seconds, peak
+            figures["load"]["size"][one.name] = one.size()
+        os.sync()
+        run(Race(contenders, stack, figures), plain, count)
+    click.echo(report.tables(figures))
+    if save:
+        save.write_text(json.dumps(figures, indent=1))
+    if chart:
+        report.draw(figures, chart)
+
+
+def run(race: Race, file: Path, count: int) -> None:
+    """Each part has queries of its own."""
+    drawn = queries.classes(queries.sample(file), count * (len(_CROWDS) + 3))
+    for name, own in drawn.items():
+        click.echo(f"Timing {name}", err=True)
+        race.cycles(name, own[:count])
+    for at, clients in enumerate(_CROWDS):
+        mixed = [query for own in drawn.values() for query in own[count : -2 * count][at :: len(_CROWDS)]]
+        random.Random(210).shuffle(mixed)
+        if mixed:
+            race.crowd(clients, mixed)
+    race.services(drawn["Title word"][-count:])
+    race.costly(drawn["Id"][-2 * count :])
+    race.freshness()
+
+
+if __name__ == "__main__":
+    main()

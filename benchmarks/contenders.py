@@ -1,0 +1,62 @@
+"""The servers under test, and what their processes cost."""
+
+import subprocess
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import psutil
+
+from tests.support.servers import COMMAND, Library
+
+
+class Zserver:
+    elements = "F"
+
+    def __init__(self, name: str, folder: Path, location: str) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        self.name = name
+        self.library = Library(folder, location)
+
+    def loading(self, file: Path) -> list[str]:
+        return [COMMAND, "load", *self.library.flags(), str(file)]
+
+    def size(self) -> int:
+        if "://" in self.library.location:
+            return int(self.library.sql("SELECT pg_database_size(current_database())")[0][0])
+        return Path(self.library.location).stat().st_size
+
+    @contextmanager
+    def serving(self, *flags: str) -> Iterator[str]:
+        with self.library.process(*flags) as server:
+            self.process = server.process
+            yield server.target()
+
+
+def memory(pid: int) -> list[int]:
+    """For a process and each of its children, the bytes that are its own: not those of files that it maps."""
+    sizes = []
+    with suppress(psutil.Error):
+        for process in [root := psutil.Process(pid), *root.children(recursive=True)]:
+            with suppress(psutil.Error):
+                used = process.memory_info()
+                sizes.append(used.rss - used.shared)
+    return sizes
+
+
+def timed(command: list[str], folder: Path) -> tuple[float, int]:
+    """The seconds that it takes, and the most memory that its processes have together."""
+    start, peak = time.perf_counter(), 0
+    with (
+        (folder / "load.log").open("w+") as log,
+        subprocess.Popen(command, stdout=log, stderr=log, cwd=folder) as child,
+    ):
+        while child.poll() is None:
+            peak = max(peak, sum(memory(child.pid)))
+            with suppress(subprocess.TimeoutExpired):
+                child.wait(0.25)
+        if child.returncode not in (0, 3):
+            log.seek(0)
+            raise SystemExit(f"{command[0]} failed: {log.read()[-2000:]}")
+    return time.perf_counter() - start, peak

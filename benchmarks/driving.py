@@ -1,0 +1,91 @@
+"""Timing requests through libyaz, and checking their answers."""
+
+import statistics
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from itertools import cycle
+
+from benchmarks.queries import Query
+from tests.support.zoom import Connection, Refused
+
+PAGE = 10
+Connect = Callable[[], Connection]
+# Each reads many terms or many records, or runs into a limit.
+COSTLY = {
+    "Long phrase of common words": '@attr 4=1 "of the united states of america"',
+    "Phrase of three common words": '@attr 4=1 "congress of the"',
+    "Left truncation": "@attr 5=2 ation",
+    "One letter anywhere": "@attr 5=3 e",
+    "Right truncation of one letter": "@attr 5=1 s",
+    "Regular expression": '@attr 5=102 ".*[aeiou]{3}.*"',
+    "Proximity of common words": "@prox 0 3 0 2 k 2 government states",
+    "Ranking": '@attr 2=102 "united states"',
+    "Sorting by title": "@or states @attr 7=1 @attr 1=4 0",
+}
+
+
+def milliseconds(work: Callable[..., object], *arguments: object) -> float:
+    start = time.perf_counter()
+    work(*arguments)
+    return (time.perf_counter() - start) * 1000
+
+
+def spread(times: Sequence[float]) -> tuple[float, float]:
+    """The median and the 99th percentile."""
+    return statistics.median(times), sorted(times)[min(int(len(times) * 0.99), len(times) - 1)]
+
+
+def search_and_fetch(client: Connection, pqf: str) -> None:
+    """A cycle: a Search, and a Present of up to ten records."""
+    found = client.search(pqf)
+    if not (count := min(len(found), PAGE)) or not all(found.fetch(0, count)):
+        raise Refused(0, f"no records for {pqf}")
+
+
+def is_right(client: Connection, query: Query) -> bool:
+    """Whether it finds the record that it was drawn from, and sends whole records."""
+    records = client.search(query.pqf).records(0, 1)
+    is_whole = all(isinstance(one, bytes) and int(one[:5]) == len(one) for one in records)
+    return is_whole and client.count(f'@and {query.pqf} @attr 1=12 "{query.source}"') > 0
+
+
+def throughput(connect: Connect, queries: Sequence[Query], clients: int) -> float:
+    """Cycles a second, with the queries shared out among the clients."""
+    ready = threading.Barrier(clients + 1)
+
+    def run(share: Sequence[Query]) -> None:
+        with connect() as client:
+            client.count("@attr 1=12 warming")
+            ready.wait(120)
+            for query in share:
+                search_and_fetch(client, query.pqf)
+
+    with ThreadPoolExecutor(clients) as pool:
+        runs = [pool.submit(run, queries[at::clients]) for at in range(clients)]
+        ready.wait(120)
+        return len(queries) * 1000 / milliseconds(lambda: [one.result() for one in runs])
+
+
+@contextmanager
+def costly_neighbour(connect: Connect) -> Iterator[None]:
+    """Another client, which sends the costliest searches one after another."""
+    is_over = threading.Event()
+
+    def run() -> None:
+        with connect() as client:
+            for pqf in cycle(COSTLY.values()):
+                if is_over.is_set():
+                    return
+                with suppress(Refused):
+                    client.count(pqf)
+
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(run)
+        try:
+            yield
+        finally:
+            is_over.set()
+        running.result()
