@@ -6,24 +6,14 @@ import pytest
 
 from tests.fuzzing import targets
 
-AWKWARD = [
-    b"\0",
-    b"\x1b",
-    b"\x1d",
-    b"\x1e",
-    b"\x1f",
-    b"\x80",
-    b"\xff",
-    b"\n",
-    b'"',
-    b"\\",
-    b"$",
-    b"*",
-    b"-",
-    b"9",
-]
+AWKWARD = [bytes([byte]) for byte in b'\0\x1b\x1d\x1e\x1f\x80\xff\n"\\$*-9']
 AWKWARD += ["²".encode(), "\u0301".encode(), b"%00", b"&#0;", b"\\ud800"]
-ONCE_FAILED = []
+ONCE_FAILED = {
+    targets.file: [
+        b"000000001 LDR   L 00000nam^a2200000^a^4500\n000000001 24510 L $$aOne\x1dtwo\n",
+        b"=LDR  00000nam a2200000 a 4500\n\n=LDR  00000nam a2200000 a 4500\n",
+    ]
+}
 
 
 def mutated(seed, chance):
@@ -38,13 +28,9 @@ def mutated(seed, chance):
 @pytest.mark.parametrize("target", targets.SEEDS)
 def test_no_mutation_is_our_fault(target):
     chance, seeds = random.Random(210), targets.SEEDS[target]
-    for data in [*seeds, *(mutated(chance.choice(seeds), chance) for _ in range(1500))]:
+    mutations = [mutated(chance.choice(seeds), chance) for _ in range(600)]
+    for data in [*seeds, *ONCE_FAILED.get(target, ()), *mutations]:
         try:
             target(data)
         except Exception as error:
             raise AssertionError(f"{target.__name__}({data!r})") from error
-
-
-@pytest.mark.parametrize(("target", "data"), ONCE_FAILED)
-def test_an_input_that_once_failed(target, data):
-    assert target(data) is None

@@ -1,9 +1,9 @@
 """Working out how records change the index, and gathering those changes until they are written."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from dataclasses import dataclass, field
-from itertools import groupby
+from itertools import groupby, repeat
 from operator import attrgetter, itemgetter
 
 from pyroaring import BitMap
@@ -14,7 +14,7 @@ from zserver.search.indexing import Postings, index_records
 from zserver.search.mapping import mapping_from
 from zserver.search.sort_keys import SortRow, sort_row
 from zserver.store import BLOCK_SIZE, FieldClass, Writer, bitmaps
-from zserver.store.writer import PostingChange
+from zserver.store.writer import Posting
 
 # At about 150 bytes each, this bounds a load's memory.
 _MOST_PENDING = 2_500_000
@@ -102,29 +102,30 @@ class PendingIndex:
         for block in sorted((self._taken.keys() | self._put.keys()).difference(but)):
             taken, put = self._taken.pop(block, {}), self._put.pop(block, {})
             words.update(*(bucket for (letter, _, _), bucket in put.items() if letter == terms.WORD))
-            self._writer.change_postings(block, self._changes(taken, put))
+            is_new = not self._writer.has_postings(block)
+            for letter in sorted({key[0] for key in (*taken, *put)}):
+                old, new = (self._rows(block, letter, postings) for postings in (taken, put))
+                self._writer.add_postings(new) if is_new else self._writer.change_postings(block, old, new)
         language = self._rules.file.stemming
-        new = self._writer.unknown_words(self._database, words)
+        unknown = self._writer.unknown_words(self._database, words)
         self._writer.add_words(
-            self._database, ((word, vocabulary.stem(word, language), vocabulary.sound(word)) for word in new)
+            self._database,
+            ((word, vocabulary.stem(word, language), vocabulary.sound(word)) for word in unknown),
         )
         if self._alters_sight and not but:
             self._writer.revise(self._database)
             self._alters_sight = False
 
-    def _changes(self, taken: Postings, put: Postings) -> Iterator[PostingChange]:
-        """In the table's order, a letter at a time. It empties its arguments, to keep memory down."""
-        keys = sorted((key[0], self._field(*key[1:]), key) for key in sorted(taken.keys() | put.keys()))
-        for letter, of_letter in groupby(keys, itemgetter(0)):
-            changes: list[PostingChange] = []
-            for _, field_class, key in of_letter:
-                out, into = taken.pop(key, {}), put.pop(key, {})
-                changes += [
-                    (letter + text, field_class, out.pop(text, b""), new) for text, new in into.items()
-                ]
-                changes += [(letter + text, field_class, old, b"") for text, old in out.items()]
-            changes.sort(key=itemgetter(0))
-            yield from changes
+    def _rows(self, block: int, letter: str, postings: Postings) -> list[Posting]:
+        """Those of one letter, in the table's order. They leave `postings`, to keep memory down."""
+        rows: list[Posting] = []
+        for field_class, key in sorted(
+            (self._field(*key[1:]), key) for key in sorted(postings) if key[0] == letter
+        ):
+            bucket = postings.pop(key)
+            rows += zip(repeat(block), map(letter.__add__, bucket), repeat(field_class), bucket.values())
+        rows.sort(key=itemgetter(1))
+        return rows
 
     def _field(self, mask: int, place: str) -> int:
         if (mask, place) not in self._fields:
@@ -139,6 +140,6 @@ def merge(into: Postings, postings: Postings) -> None:
     for key, bucket in postings.items():
         held = into.setdefault(key, bucket)
         if held is not bucket:
-            for text in bucket.keys() & held.keys():
-                bucket[text] = held[text] + bucket[text]
-            held.update(bucket)
+            known = held.get
+            for text, numbers in bucket.items():
+                held[text] = known(text, b"") + numbers

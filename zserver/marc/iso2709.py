@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
+from itertools import accumulate
 
 from zserver.marc.record import BadRecord, CutShort, Record
 
@@ -61,7 +63,7 @@ def take_apart(data: bytes) -> tuple[bytes, list[RawField]]:
     if not b"".join(tags).isalnum():
         raise BadRecord("its directory has a tag that is neither letters nor digits")
     in_order = list(zip(tags, pieces, strict=False))
-    if len(pieces) == len(tags) and _directory(in_order) == directory:
+    if len(pieces) == len(tags) and _directory(tags, pieces) == directory:
         return leader, in_order
     if located := _by_offset(directory, body):
         return leader, located
@@ -99,19 +101,29 @@ def _by_offset(directory: bytes, body: bytes) -> list[RawField] | None:
     return fields
 
 
-def _directory(fields: Sequence[RawField]) -> bytes:
-    entries, offset = [], 0
-    for tag, data in fields:
-        size = len(data) + 1
-        entries.append(b"%b%04d%05d" % (tag, min(size, MAX_FIELD_SIZE), min(offset, MAX_RECORD_SIZE)))
-        offset += size
-    return b"".join(entries)
+def _directory(tags: Sequence[bytes], values: Sequence[bytes]) -> bytes:
+    sizes = [len(data) + 1 for data in values]
+    *offsets, total = accumulate(sizes, initial=0)
+    if total > MAX_FIELD_SIZE:
+        sizes = [min(size, MAX_FIELD_SIZE) for size in sizes]
+        offsets = [min(offset, MAX_RECORD_SIZE) for offset in offsets]
+    numbers = _digits()
+    return b"".join(
+        [tag + numbers[size][1:] + numbers[at] for tag, size, at in zip(tags, sizes, offsets, strict=True)]
+    )
+
+
+@cache
+def _digits() -> list[bytes]:
+    """Formatting each number as it came would take half the time that decoding a record does."""
+    return [b"%05d" % number for number in range(MAX_RECORD_SIZE + 1)]
 
 
 def assemble(leader: bytes, fields: Sequence[RawField]) -> bytes:
     """Lengths too great for their digits are written as nines: ask `fits` before sending the result."""
-    directory = _directory(fields)
-    body = END_OF_FIELD.join([directory, *(data for _, data in fields), END_OF_RECORD])
+    tags, values = zip(*fields, strict=True) if fields else ((), ())
+    directory = _directory(tags, values)
+    body = END_OF_FIELD.join([directory, *values, END_OF_RECORD])
     size = min(LEADER_SIZE + len(body), MAX_RECORD_SIZE)
     base = min(LEADER_SIZE + len(directory) + 1, MAX_RECORD_SIZE)
     # Blanks there are common and harmless, and a sound record should go out as it came.

@@ -1,6 +1,7 @@
 """Call numbers and class marks: one key to match them by, another to put them in shelf order."""
 
 import re
+from functools import lru_cache
 
 from zserver.search.keys import Kind, tidy
 from zserver.search.text import fold
@@ -23,31 +24,41 @@ class CallNumber(Kind):
         return self.stored(term)
 
     def fragment(self, text: str) -> str:
-        return " ".join(part[0] for part in self._parts(text))
+        return _keys(self._bare(text))[0]
 
     def shelf_key(self, value: str) -> str:
-        """Numbers sort by size, but those of a Cutter, such as the 98 of P98, as decimals."""
-        keys: list[str] = []
-        letter_end = -1
-        for part in self._parts(value):
-            if not part["whole"] or part.start() == letter_end:
-                keys.append(part[0])
-            else:
-                whole = part["whole"].lstrip("0")
-                keys.append(f"{min(len(whole), 9)}{whole}{part['fraction'] or ''}")
-            if len(keys) > 1 and len(part[0]) == 1 and not part["whole"]:
-                letter_end = part.end()
-        return " ".join(keys)
+        return _keys(self._bare(value))[1]
 
-    def _parts(self, text: str) -> list[re.Match[str]]:
-        return list(_PART.finditer(".".join(map(fold, tidy(text).split(".")))))
+    def _bare(self, text: str) -> str:
+        return text
 
 
 class Dewey(CallNumber):
     """Slashes and primes only show where a Dewey number may be cut short."""
 
-    def _parts(self, text: str) -> list[re.Match[str]]:
-        return super()._parts(re.sub("[/'′]", "", text))
+    def _bare(self, text: str) -> str:
+        return re.sub("[/'′]", "", text)
+
+
+@lru_cache(maxsize=10_000)
+def _keys(text: str) -> tuple[str, str]:
+    """To match by, and for the shelf: there numbers go by size, but a Cutter's, as in P98, as decimals."""
+    plain = (
+        text.lower() if text.isascii() and text.isprintable() else ".".join(map(fold, tidy(text).split(".")))
+    )
+    parts: list[str] = []
+    shelved: list[str] = []
+    letter_end = -1
+    for found in _PART.finditer(plain):
+        part, (whole, fraction) = found[0], found.groups("")
+        parts.append(part)
+        if whole and found.start() != letter_end:
+            whole = whole.lstrip("0")
+            part = f"{len(whole) if len(whole) < 9 else 9}{whole}{fraction}"
+        elif shelved and len(part) == 1 and not whole:
+            letter_end = found.end()
+        shelved.append(part)
+    return " ".join(parts), " ".join(shelved)
 
 
 CALL_NUMBER, DEWEY = CallNumber(), Dewey()

@@ -68,8 +68,7 @@ def pieces_of(tag: str, data: str) -> list[str]:
 
 
 def codes_of(pieces: Sequence[str]) -> str:
-    """A capital for a code is a slip of the keyboard, which must not hide the subfield's words."""
-    return "".join([piece[:1] or " " for piece in pieces[1:]]).encode("ascii", "replace").lower().decode()
+    return "".join([piece[:1] or " " for piece in pieces[1:]])
 
 
 def values(selector: Selector, pieces: Sequence[str], positions: Sequence[int], joined: bool) -> list[str]:
@@ -92,26 +91,34 @@ class FieldView:
     def __init__(self, rules: TagRules, occurrence: Occurrence) -> None:
         tag, data, context = occurrence
         self.pieces = pieces = pieces_of(tag, data)
-        codes = codes_of(pieces)
-        unmet = _unmet(rules, pieces, context) if rules.conditional else ()
+        codes, tested = codes_of(pieces), rules.tested
+        unmet: tuple[Selector, ...] = ()
+        if rules.conditional:
+            unmet = _unmet(rules, context, *[piece for piece in pieces[1:] if piece.startswith(tested)])
         self.plan = plan = _plan(rules, pieces[0][:2], codes, unmet)
-        folded = {at: text.fold(pieces[at][1:]) for at in plan.subfields}
-        joined = {at: text.split(value) for at, value in folded.items()}
-        if not all(joined.values()):  # a subfield of mere punctuation must not part its neighbours
-            codes = "".join(code if joined.get(at, True) else " " for at, code in enumerate(codes, 1))
-            self.plan = plan = _plan(rules, pieces[0][:2], codes, unmet)._replace(keys=plan.keys)
+        joined: Reading = {}
+        for at in plan.subfields:
+            joined[at] = words = text.words(pieces[at][1:])
+            if not words:  # a subfield of mere punctuation must not part its neighbours
+                codes = f"{codes[: at - 1]} {codes[at:]}"
+                self.plan = _plan(rules, pieces[0][:2], codes, unmet)._replace(keys=plan.keys)
         # The field as written and without its article, each with apostrophes joining and parting.
         self.readings = [joined]
         self.filing = joined
         self.title: tuple[int, str] | None = None  # the subfield that had an article, and the rest of it
-        if not plan.subfields:
+        if not self.plan.subfields:
             return
-        variants = [folded]
-        first = min(plan.subfields)
-        rest = text.without_article(pieces[first][1:], nonfiling(rules, pieces[0]))
+        count = 0 if rules.article_indicator is None else nonfiling(rules, pieces[0])
+        if count or not text.is_plain(data):
+            self._add_readings(count)
+
+    def _add_readings(self, nonfiling: int) -> None:
+        first = min(self.plan.subfields)
+        variants = [folded := {at: text.fold(self.pieces[at][1:]) for at in self.filing}]
+        rest = text.without_article(self.pieces[first][1:], nonfiling)
         if rest and (words := text.words(rest)):
             self.title = (first, rest)
-            self.filing = {**joined, first: words}
+            self.filing = {**self.filing, first: words}
             self.readings.append(self.filing)
             variants.append({**folded, first: text.fold(rest)})
         if text.APOSTROPHE in "".join(folded.values()):
@@ -129,7 +136,10 @@ class FieldView:
                     yield passage, [reading[at] for at in passage.positions]
 
     def heading(self, passage: Passage, reading: Reading) -> str:
-        return " ".join([word for at in passage.positions for word in reading[at]])
+        words: list[str] = []
+        for at in passage.positions:
+            words += reading[at]
+        return " ".join(words)
 
     def key_values(self) -> Iterator[tuple[Kind, int, str]]:
         """Each value that is to be a key, with its kind and the bit of its index."""
@@ -145,13 +155,12 @@ def nonfiling(rules: TagRules, indicators: str) -> int:
     return int(count) if "0" <= count <= "9" else 0
 
 
-def _unmet(rules: TagRules, pieces: Sequence[str], context: Context) -> tuple[Selector, ...]:
+@lru_cache(maxsize=2000)
+def _unmet(rules: TagRules, context: Context, *tested: str) -> tuple[Selector, ...]:
     return tuple(
-        [
-            selector
-            for selector in rules.conditional
-            if not selector.holds(pieces) or (selector.when and selector.when not in context)
-        ]
+        selector
+        for selector in rules.conditional
+        if not selector.holds(("", *tested)) or (selector.when and selector.when not in context)
     )
 
 

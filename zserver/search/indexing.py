@@ -2,8 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cache, partial
-from itertools import pairwise
+from functools import cache, lru_cache, partial
 
 from zserver.marc import iso2709
 from zserver.marc.record import Record
@@ -17,41 +16,41 @@ from zserver.store import StoredRecord, bitmaps
 
 # By a term's letter, the mask of the indexes that it feeds and its place, then by its text: packed numbers.
 Postings = dict[tuple[str, int, str], dict[str, bytes]]
+# By a mask, then by the words of a subfield.
+_Runs = dict[int, dict[str, bytes]]
 
 
 def index_records(mapping: Mapping, batch: Iterable[StoredRecord]) -> Postings:
+    """Half of all fields repeat within a batch, and many subfields of the rest. Each is worked out once."""
     postings: Postings = defaultdict(partial(defaultdict, bytes))
-    # About half of all fields repeat within a batch, and each is worked out only once.
-    holders: dict[str, dict[Occurrence, list[int]]] = defaultdict(partial(defaultdict, list))
+    holders: dict[str, dict[Occurrence, bytes]] = defaultdict(partial(defaultdict, bytes))
+    runs: _Runs = defaultdict(partial(defaultdict, bytes))
     for stored in batch:
-        rules = mapping.formats[stored.format]
-        record = iso2709.read(stored.marc)
-        of_format = holders[stored.format]
+        rules, of_format = mapping.formats[stored.format], holders[stored.format]
+        record, number = iso2709.read(stored.marc), bitmaps.pack([stored.number])
         for occurrence in occurrences(rules, record):
-            of_format[occurrence].append(stored.number)
-        for kind, bit, value in first_key_values(rules, record):
-            _add_keys(postings, kind, bit, value, bitmaps.pack([stored.number]))
+            of_format[occurrence] += number
+        _add_keys(postings, first_key_values(rules, record), number)
     for name, of_format in holders.items():
         tags = mapping.formats[name].tags
         for occurrence, numbers in of_format.items():
             if tag_rules := tags.get(occurrence[0]):
-                _add_field(postings, FieldView(tag_rules, occurrence), bitmaps.pack(numbers))
+                field = FieldView(tag_rules, occurrence)
+                if field.plan.subfields:
+                    _add_text(postings, runs, field, numbers)
+                if field.plan.keys:
+                    _add_keys(postings, field.key_values(), numbers)
+    for mask, of_mask in runs.items():
+        _add_words(postings[terms.WORD, mask, ""], postings[terms.PAIR, mask, ""], of_mask)
     _add_presence(postings)
-    return dict(postings)
+    return {key: bucket for key, bucket in postings.items() if bucket}
 
 
-def _add_field(postings: Postings, field: FieldView, numbers: bytes) -> None:
+def _add_text(postings: Postings, runs: _Runs, field: FieldView, numbers: bytes) -> None:
     plan = field.plan
     for reading in field.readings:
         for at, mask in plan.subfields.items():
-            words = reading[at]
-            bucket = postings[terms.WORD, mask, ""]
-            for word in words:
-                bucket[word] += numbers
-            if len(words) > 1:
-                bucket = postings[terms.PAIR, mask, ""]
-                for pair in map(" ".join, pairwise(words)):
-                    bucket[pair] += numbers
+            runs[mask][" ".join(reading[at])] += numbers
         for left, right, mask in plan.bridges:
             postings[terms.PAIR, mask, ""][f"{reading[left][-1]} {reading[right][0]}"] += numbers
     for passage in plan.passages:
@@ -65,26 +64,36 @@ def _add_field(postings: Postings, field: FieldView, numbers: bytes) -> None:
         if len(field.readings) > 1:
             for variant in {field.heading(passage, reading) for reading in field.readings} - {filed}:
                 postings[terms.VARIANT, passage.whole_mask, ""][terms.clip(variant)] += numbers
-    for kind, bit, value in field.key_values():
-        _add_keys(postings, kind, bit, value, numbers)
 
 
-def key_terms(kind: Kind, value: str) -> Iterator[tuple[str, str]]:
+def _add_words(singles: dict[str, bytes], pairs: dict[str, bytes], runs: dict[str, bytes]) -> None:
+    for run, numbers in runs.items():
+        before = ""
+        for word in run.split():
+            singles[word] += numbers
+            if before:
+                pairs[f"{before} {word}"] += numbers
+            before = word
+
+
+@lru_cache(maxsize=10_000)
+def key_terms(kind: Kind, value: str) -> list[tuple[str, str]]:
     """Each letter and text under which a value is indexed."""
-    for key in kind.stored(value):
-        yield kind.letter, terms.clip(key)
-        if isinstance(kind, CallNumber):
-            yield SHELF, terms.clip(kind.shelf_key(value))
+    found = [(kind.letter, terms.clip(key)) for key in kind.stored(value)]
+    if found and isinstance(kind, CallNumber):
+        found.append((SHELF, terms.clip(kind.shelf_key(value))))
+    return found
 
 
-def _add_keys(postings: Postings, kind: Kind, bit: int, value: str, numbers: bytes) -> None:
-    for letter, key in key_terms(kind, value):
-        postings[letter, bit, ""][key] += numbers
+def _add_keys(postings: Postings, keys: Iterable[tuple[Kind, int, str]], numbers: bytes) -> None:
+    for kind, bit, value in keys:
+        for letter, key in key_terms(kind, value):
+            postings[letter, bit, ""][key] += numbers
 
 
 def _add_presence(postings: Postings) -> None:
     for (letter, mask, _), bucket in list(postings.items()):
-        if letter not in (terms.PAIR, terms.HEADING, terms.VARIANT, SHELF):
+        if bucket and letter not in (terms.PAIR, terms.HEADING, terms.VARIANT, SHELF):
             postings[terms.PRESENCE, mask, ""][""] += bitmaps.pack(bitmaps.unpack(b"".join(bucket.values())))
 
 
@@ -96,7 +105,7 @@ def first_key_values(rules: FormatRules, record: Record) -> Iterator[tuple[Kind,
             for selector, bit, kind in alternatives
             if kind
             for value in selected_values([selector], record, kind.joins_subfields)
-            if kind.stored(value)
+            if key_terms(kind, value)
         )
         if found := next(candidates, None):
             yield found
@@ -104,10 +113,13 @@ def first_key_values(rules: FormatRules, record: Record) -> Iterator[tuple[Kind,
 
 def picked(choices: Sequence[Selector], record: Record) -> Iterator[tuple[str, list[str], Sequence[int]]]:
     for selector in choices:
+        tags = selector.tags
         for tag, data in record.fields:
-            if tag in selector.tags:
+            if tag in tags:
                 pieces = pieces_of(tag, data)
-                if selector.holds(pieces) and (positions := selector.positions(pieces[0], codes_of(pieces))):
+                if selector.holds(pieces) and (
+                    positions := _positions(selector, pieces[0][:2], codes_of(pieces))
+                ):
                     yield tag, pieces, positions
 
 
@@ -116,6 +128,7 @@ def picked_values(selector: str, record: Record) -> Iterator[str]:
 
 
 _parsed = cache(selectors.parse)
+_positions = lru_cache(maxsize=10_000)(Selector.positions)
 
 
 def selected_values(choices: Sequence[Selector], record: Record, joined: bool) -> Iterator[str]:

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple, get_args
 
 from zserver.diagnostics import Condition, Diagnostic
@@ -54,6 +54,7 @@ class TagRules:
     rules: list[Rule] = field(default_factory=list)
     mask: int = 0  # the indexes that it may feed
     conditional: list[Selector] = field(default_factory=list)
+    tested: tuple[str, ...] = ()  # the codes of the subfields that their conditions look at
     short_forms: list[Selector] = field(default_factory=list)
     article_indicator: int | None = None
 
@@ -64,6 +65,10 @@ class FormatRules:
     firsts: list[list[Rule]]  # of each list, only the first rule that gives a key counts
     sorts: dict[str, list[Selector]]
     whens: list[tuple[str, int, str]]
+
+    @cached_property
+    def sort_tags(self) -> set[str]:
+        return {tag for choices in self.sorts.values() for selector in choices for tag in selector.tags}
 
 
 class Mapping:
@@ -117,6 +122,8 @@ class Mapping:
                     tags[tag].mask |= rule.bit
                     if rule.selector.condition or rule.selector.when:
                         tags[tag].conditional.append(rule.selector)
+                    if rule.selector.condition:
+                        tags[tag].tested = tuple({*tags[tag].tested, rule.selector.condition[0]})
         forms = self.file.forms.get(name, Forms())
         for at, counted in enumerate((forms.article_in_indicator_1, forms.article_in_indicator_2)):
             for tag in selectors.parse_tags(counted):

@@ -41,6 +41,8 @@ class Selector:
         """Which subfields are picked, counted from 1. A control field is one subfield, $a."""
         if any(indicators[at : at + 1] not in allowed for at, allowed in self.indicators.items()):
             return ()
+        # A capital for a code is a slip of the keyboard, which must not hide the subfield's words.
+        codes = codes.encode("ascii", "replace").lower().decode()
         first = codes.find(self.start)
         end = codes.find(self.before) if self.before and self.before in codes else len(codes)
         return tuple(at + 1 for at in range(first, end) if codes[at] in self.codes) if first >= 0 else ()

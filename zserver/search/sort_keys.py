@@ -9,7 +9,7 @@ from zserver.marc.record import Record
 from zserver.search import terms, text
 from zserver.search.call_numbers import CALL_NUMBER, DEWEY, CallNumber
 from zserver.search.fields import nonfiling
-from zserver.search.indexing import picked, selected_values
+from zserver.search.indexing import key_terms, picked, selected_values
 from zserver.search.keys import YEAR
 from zserver.search.mapping import FormatRules, Mapping
 from zserver.store import StoredRecord
@@ -33,13 +33,15 @@ def sort_texts(rules: FormatRules, record: Record) -> tuple[str, str, str]:
     years = (
         year
         for value in selected_values(rules.sorts["year"], record, joined=False)
-        for year in YEAR.stored(value)
+        for _, year in key_terms(YEAR, value)
     )
     return heading("title"), heading("author"), next(years, "")
 
 
 def sort_row(mapping: Mapping, stored: StoredRecord) -> SortRow:
     rules, record = mapping.formats[stored.format], iso2709.read(stored.marc)
+    tags = rules.sort_tags
+    record.fields = [field for field in record.fields if field[0] in tags]
     title, author, year = sort_texts(rules, record)
 
     def shelf_key(name: str, kind: CallNumber) -> str | None:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 from itertools import product
 
 APOSTROPHE = "'"
@@ -100,8 +101,18 @@ def fold(text: str) -> str:
     """Lower-case letters without accents, digits and apostrophes. Spaces stand for all else."""
     if text.isascii():
         return text.encode().translate(_ASCII).decode()
-    text = _HALF_WIDTH_KANA.sub(lambda kana: unicodedata.normalize("NFKC", kana[0]), text)
-    return unicodedata.normalize("NFC", text).translate(_FOLDS)
+    return " ".join(map(_fold_word, text.split(" ")))
+
+
+@lru_cache(maxsize=30_000)
+def _fold_word(word: str) -> str:
+    word = _HALF_WIDTH_KANA.sub(lambda kana: unicodedata.normalize("NFKC", kana[0]), word)
+    return unicodedata.normalize("NFC", word).translate(_FOLDS)
+
+
+def is_plain(text: str) -> bool:
+    """If so, it has no apostrophe and no non-sorting marker."""
+    return text.isascii() and not ("'" in text or "`" in text or "<<" in text)
 
 
 def split(folded: str, apostrophe: str = "") -> list[str]:
@@ -113,6 +124,8 @@ def split(folded: str, apostrophe: str = "") -> list[str]:
 
 
 def words(text: str) -> list[str]:
+    if len(text) <= MAX_WORD and text.isascii():  # the same, in half the time
+        return text.encode().translate(_ASCII, b"'`").decode().split()
     return split(fold(text))
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from pyroaring import BitMap
 
-_BARE = 12
+BARE = 12  # bytes
 
 if sys.byteorder != "little":
     raise ImportError("zserver's index is little-endian, and this machine is not")
@@ -27,11 +27,11 @@ def unpack(packed: bytes) -> BitMap:
 
 
 def encode(packed: bytes) -> bytes:
-    return packed if len(packed) <= _BARE else serialize(unpack(packed))
+    return packed if len(packed) <= BARE else serialize(unpack(packed))
 
 
 def serialize(numbers: BitMap) -> bytes:
-    if len(numbers) * 4 <= _BARE:
+    if len(numbers) * 4 <= BARE:
         return pack(numbers)
     numbers.run_optimize()
     return numbers.serialize()
@@ -42,7 +42,7 @@ def union(rows: Iterable[Sequence[Any]]) -> BitMap:
     bare, found = [], BitMap()
     for row in rows:
         data = row[0]
-        if len(data) <= _BARE:
+        if len(data) <= BARE:
             bare.append(data)
         else:
             found |= BitMap.deserialize(data)

@@ -5,6 +5,7 @@ import sqlite3
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from zserver.config import is_url
 from zserver.errors import SettingsError
 
 _WRITER_LOCK = 0x7A333935  # any number, as long as every zserver uses the same
+_ROWS_AT_ONCE = 200
 
 Row = tuple[Any, ...]
 
@@ -104,7 +106,20 @@ class SQLite(Engine):
             yield
 
     def insert(self, connection: Connection, table: Table, rows: Sequence[Row]) -> None:
-        connection.exec_driver_sql(str(table.insert().compile(connection)), rows)
+        """Many rows to a statement take half the time. And sqlite3 seeks an adapter for all bytes."""
+        width, (head, _, marks) = (
+            len(table.columns),
+            str(table.insert().compile(connection)).partition("VALUES"),
+        )
+        blobs = [
+            at for at, one in enumerate(table.columns) if one.type.python_type is bytes and not one.nullable
+        ]
+        driver: Any = connection.connection.driver_connection
+        for start in range(0, len(rows), _ROWS_AT_ONCE):
+            values = list(chain.from_iterable(rows[start : start + _ROWS_AT_ONCE]))
+            for at in blobs:
+                values[at::width] = map(bytearray, values[at::width])
+            driver.execute(f"{head}VALUES{','.join([marks] * (len(values) // width))}", values)
 
     def tidy(self, connection: Connection) -> None:
         connection.exec_driver_sql("PRAGMA wal_checkpoint(PASSIVE)")

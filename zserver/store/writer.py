@@ -30,8 +30,9 @@ from zserver.store.tables import (
     vocabulary,
 )
 
+Posting = tuple[int, str, int, bytes]  # a block, a term, a field class and packed numbers
 # A term, a field class, and the packed numbers to take from its bitmap and then to put in.
-PostingChange = tuple[str, int, bytes, bytes]
+_Change = tuple[str, int, bytes, bytes]
 
 _MANY_ROWS = 100_000
 _THE_POSTING = (
@@ -235,20 +236,27 @@ class Writer:
         """Each with its stem and sound."""
         self._insert(vocabulary, [(database, *word) for word in words])
 
-    def change_postings(self, block: int, changes: Iterable[PostingChange]) -> None:
-        """Fastest when sorted by term."""
-        some_row = select(postings.c.field).where(postings.c.block == block).limit(1)
-        if self._connection.scalar(some_row) is None:
-            encode = bitmaps.encode
-            rows: Iterable[Row] = (
-                (block, term, field, encode(put)) for term, field, _, put in changes if put
-            )
-        else:
-            rows = (row for chunk in chunked(changes, 5000) for row in self._merge(block, chunk))
-        for new in chunked(rows, 20_000):
-            self._insert(postings, new)
+    def has_postings(self, block: int) -> bool:
+        return (
+            self._connection.scalar(select(postings.c.field).where(postings.c.block == block).limit(1))
+            is not None
+        )
 
-    def _merge(self, block: int, changes: Sequence[PostingChange]) -> Iterator[Row]:
+    def add_postings(self, rows: Sequence[Posting]) -> None:
+        """Of terms that the block does not have yet. Fastest when sorted."""
+        bare, encode = bitmaps.BARE, bitmaps.encode
+        self._insert(
+            postings, [row if len(row[3]) <= bare else (*row[:3], encode(row[3])) for row in rows if row[3]]
+        )
+
+    def change_postings(self, block: int, taken: Iterable[Posting], put: Iterable[Posting]) -> None:
+        old = {(term, field): numbers for _, term, field, numbers in taken}
+        changes = [(term, field, old.pop((term, field), b""), numbers) for _, term, field, numbers in put]
+        changes += [(*key, numbers, b"") for key, numbers in old.items()]
+        for chunk in chunked(changes, 5000):
+            self.add_postings(list(self._merge(block, chunk)))
+
+    def _merge(self, block: int, changes: Sequence[_Change]) -> Iterator[Posting]:
         """Alter the rows that exist, and yield those that must be added."""
         held = select(postings.c.term, postings.c.field, postings.c.bitmap).where(
             postings.c.block == block, one_of(postings.c.term, "terms")
@@ -260,8 +268,7 @@ class Writer:
         altered, emptied = [], []
         for term, field, take, put in changes:
             if (old := stored.get((term, field))) is None:
-                if put:
-                    yield block, term, field, bitmaps.encode(put)
+                yield block, term, field, put
                 continue
             before = bitmaps.union([[old]])
             after = (before - bitmaps.unpack(take)) | bitmaps.unpack(put)
