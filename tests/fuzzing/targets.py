@@ -39,14 +39,17 @@ LIMITS = Limits()
 
 
 @cache
-def _desk():
+def _catalogue():
     folder = tempfile.TemporaryDirectory()
     atexit.register(folder.cleanup)
     library = Library(Path(folder.name), f"{folder.name}/store.db")
     library.configure((ROOT / "demo" / "zserver.toml").read_text())
     library.run("load", ROOT / "demo" / "catalogue.mrk", *(ROOT / "demo").glob("*.csv"))
-    catalogue = Catalogue(Store(library.location), load_settings(library.config))
-    return Desk(catalogue, lambda entry: entry.query and pqf.write(entry.query))
+    return Catalogue(Store(library.location), load_settings(library.config))
+
+
+def _desk():
+    return Desk(_catalogue(), lambda entry: entry.query and pqf.write(entry.query))
 
 
 def framer(data):
@@ -123,7 +126,7 @@ def query(data):
     text = data.decode(errors="replace")
     with suppress(Diagnostic):
         tree, sort_by = (pqf if text.startswith("@") else cql).read(text, LIMITS)
-        _desk().catalogue.visit(lambda visit: visit.search(["Default"], tree, sort_by))
+        _catalogue().visit(lambda visit: visit.search(["Default"], tree, sort_by))
 
 
 def file(data):
@@ -148,7 +151,7 @@ def _send(shown):
     forms = [(syntax, "", charset) for syntax in Syntax for charset in ("utf-8", "marc-8")]
     for form in [*forms, (Syntax.XML, "dc", None), (Syntax.XML, "mods", None), (Syntax.USMARC, "B", None)]:
         with suppress(Diagnostic):
-            syntax, content = records.render(shown, Wish(_desk().settings.records, *form))
+            syntax, content = records.render(shown, Wish(_catalogue().settings.records, *form))
             if syntax == Syntax.XML:
                 ElementTree.fromstring(content)
             elif syntax in (Syntax.USMARC, Syntax.UNIMARC):

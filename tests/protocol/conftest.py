@@ -7,6 +7,7 @@ from tests.support.marc import fixed_field, record, titled
 from tests.support.servers import Library
 from zserver.config.passwords import hash_password
 from zserver.search import planner
+from zserver.turns import give_way
 
 SETTINGS = """
 [server]
@@ -74,7 +75,7 @@ class SlowSearch:
         self.working.append(budget)
         try:
             while not self.released.is_set():
-                budget.check()
+                give_way()
                 time.sleep(0.005)
         finally:
             self.working.remove(budget)

@@ -19,28 +19,28 @@ from zserver.search import planner, ranking, scanning, sorting
 from zserver.search.query import Query, Relation, SortKey, Term
 from zserver.search.source import Source
 from zserver.store import Reader, Store
+from zserver.turns import paced
 
 T = TypeVar("T")
 OWNER = Client("local", is_owner=True)
 
 
 class Catalogue:
-    """Any number of threads may visit at once. It never writes."""
+    """Any number may visit at once. It never writes."""
 
     def __init__(self, store: Store, settings: Settings) -> None:
         self.settings = settings
         self.store = store
         self._views = Views(settings)
 
-    def visit(self, work: Callable[["Visit"], T], client: Client = OWNER, budget: Budget | None = None) -> T:
-        """All that is done in one visit sees the catalogue as it was at one moment."""
-        budget = budget or Budget(self.settings.limits)
+    def visit(self, work: Callable[["Visit"], T], client: Client = OWNER) -> T:
+        """All that is done in one visit sees the catalogue as it was at one moment. It may begin twice."""
+        budget = Budget(self.settings.limits)
         return self.store.read(budget, lambda reader: work(Visit(self._views, reader, client)))
 
 
 class Visit:
     def __init__(self, views: Views, reader: Reader, client: Client) -> None:
-        self.budget = reader.budget
         self._views = views
         self._reader = reader
         self._client = client
@@ -99,7 +99,7 @@ class Visit:
     def sort(self, inputs: Sequence[ResultSet], keys: Sequence[SortKey]) -> ResultSet:
         """A record that is in several of the inputs comes once."""
         databases = _databases_of(inputs)
-        numbers = list(dict.fromkeys(number for one in inputs for number in one.numbers()))
+        numbers = list(dict.fromkeys(number for one in inputs for number in paced(one.numbers())))
         return ResultSet.in_order(sorting.sort(self._sources(databases), numbers, keys), databases)
 
     def merge_duplicates(self, inputs: Sequence[ResultSet], criteria: duplicates.Criteria) -> ResultSet:

@@ -17,6 +17,7 @@ from zserver.search.indexing import picked_values
 from zserver.search.sort_keys import sort_texts
 from zserver.search.source import Source
 from zserver.search.standard_numbers import ISBN, LCCN, OCLC
+from zserver.turns import paced
 
 # Only $a counts: a cancelled or invalid number is often another edition's.
 _NUMBERS = {
@@ -74,8 +75,8 @@ def merge(
             item.number: item for item in _items(members & source.shape.numbers, source, names, criteria)
         }
     next(iter(sources)).budget.spend_records(sum(map(len, inputs)) - len(members))  # the repeats
-    items = [known[number] for one in inputs for number in one.numbers() if number in known]
-    return [item.number for group in _groups(items) for item in _kept(group, criteria)]
+    items = [known[number] for one in inputs for number in paced(one.numbers()) if number in known]
+    return [item.number for group in paced(_groups(items), 100) for item in _kept(group, criteria)]
 
 
 def _items(numbers: BitMap, source: Source, names: Sequence[str], criteria: Criteria) -> Iterator[_Item]:
@@ -118,12 +119,12 @@ def _groups(items: Sequence[_Item]) -> list[list[_Item]]:
         return at
 
     holders: dict[Hashable, int] = {}
-    for at, item in enumerate(items):
+    for at, item in paced(enumerate(items), 100):
         for key in item.keys:
             first, second = sorted((leader(holders.setdefault(key, at)), leader(at)))
             leaders[second] = first
     groups = defaultdict(list)
-    for at, item in enumerate(items):
+    for at, item in paced(enumerate(items)):
         groups[leader(at)].append(item)
     return list(groups.values())
 

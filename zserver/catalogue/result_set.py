@@ -3,11 +3,12 @@
 from array import array
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 from pyroaring import BitMap
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class ResultSet:
     members: BitMap
     databases: tuple[str, ...]  # as the client spelt them
@@ -27,7 +28,11 @@ class ResultSet:
         end = len(self) if count is None else min(start + count, len(self))
         if self.order is not None:
             return self.order[start:end]
-        return self.members[start:end].to_array() if start < end else ()
+        if start >= end:
+            return ()
+        if count is None and not start:
+            return self.members.to_array()
+        return list(islice(self.members.iter_equal_or_larger(self.members[start]), end - start))
 
     @classmethod
     def in_order(cls, numbers: Sequence[int], databases: tuple[str, ...]) -> "ResultSet":

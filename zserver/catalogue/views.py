@@ -16,6 +16,8 @@ from zserver.store import Database, Reader, StoredRecord
 
 log = logging.getLogger(__name__)
 
+_MOST_NAMED = 1000
+
 
 def _codes(joined: str) -> set[str]:
     return {joined, *joined.split(CODE_JOINT)}
@@ -82,6 +84,8 @@ class Views:
         self.settings = settings
         self._mapping = configured_mapping(settings.search.mapping)
         self._views: dict[tuple[int, str | None, int | None], View] = {}
+        self._databases: list[Database] = []
+        self._named: dict[tuple[object, ...], dict[View, str]] = {}  # while the databases are those
         self._warned: set[tuple[int, str]] = set()
 
     def is_open(self, client: Client, database: str) -> bool:
@@ -89,6 +93,16 @@ class Views:
 
     def named(self, names: Sequence[str], client: Client, reader: Reader) -> dict[View, str]:
         """Each view that the names stand for, with the name that it was asked by."""
+        if (databases := reader.databases()) != self._databases or len(self._named) > _MOST_NAMED:
+            self._databases, self._named = databases, {}
+        named, key = self._named, (client.partner, client.is_owner, *names)  # looking up may give way
+        if not (views := named.get(key)):
+            views = self._look_up(names, client, reader)
+            if len(names) <= len(views):
+                named[key] = views
+        return views
+
+    def _look_up(self, names: Sequence[str], client: Client, reader: Reader) -> dict[View, str]:
         if not names:
             raise Diagnostic(Condition.NO_SUCH_DATABASE, "no database was named")
         own: dict[View, str] = {}

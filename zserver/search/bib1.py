@@ -28,6 +28,7 @@ from zserver.search.query import (
     Truncation,
     Unit,
 )
+from zserver.turns import give_way
 
 Fields = dict[str, Any]
 Choice = tuple[str, Any]
@@ -137,6 +138,7 @@ class QueryReader:
         form, node = rpn
         if form == "operand":
             return self._operand(*node)
+        give_way()
         self._operators += 1
         if self._operators > self._limits.operators:
             raise Diagnostic(Condition.TOO_MANY_OPERATORS, self._limits.operators)

@@ -23,6 +23,7 @@ from zserver.search.query import (
     Truncation,
     Unit,
 )
+from zserver.turns import aside
 
 # Each context set's identifier, and the Use attribute of each of its indexes.
 CONTEXT_SETS: dict[str, tuple[str, dict[str, int]]] = {
@@ -114,9 +115,13 @@ def _parsed(text: str) -> Any:
 
     if len(text) > _LONGEST:
         raise Diagnostic(Condition.TERM_TOO_LONG, _LONGEST, sru=12)
-    try:
+
+    def parse() -> Any:
         with _lock:
             return _parser().parse(" ".join(text.split()), tracking=True).root
+
+    try:
+        return aside(parse)
     except CQLLexerError:
         raise Diagnostic(Condition.MALFORMED_QUERY, "a quotation mark is not closed", sru=14) from None
     except CQLParserError as error:

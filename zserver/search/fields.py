@@ -62,6 +62,16 @@ def occurrences(rules: FormatRules, record: Record) -> list[Occurrence]:
     return found
 
 
+def fields_for(mask: int, rules: FormatRules, record: Record) -> list[tuple[int, TagRules, Occurrence]]:
+    """Those that may feed the indexes, each with its place in the record."""
+    tags = rules.tags
+    return [
+        (number, tag_rules, occurrence)
+        for number, occurrence in enumerate(occurrences(rules, record))
+        if (tag_rules := tags.get(occurrence[0])) and tag_rules.mask & mask
+    ]
+
+
 def pieces_of(tag: str, data: str) -> list[str]:
     """The indicators, then each subfield with its code in front."""
     return ["", "a" + data] if tag < "010" or tag == LEADER else data.split(DELIMITER)

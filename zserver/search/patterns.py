@@ -10,7 +10,7 @@ import re2
 from zserver.diagnostics import Condition, Diagnostic
 from zserver.search import text
 from zserver.search.query import Truncation
-from zserver.store.reader import chunked
+from zserver.turns import pieces
 
 ANY_RUN = ".*"
 
@@ -147,7 +147,7 @@ class Pattern:
     def select(self, values: Iterable[str]) -> list[str]:
         """One pass over many values: a call into RE2 costs far more than a word does."""
         found: list[str] = []
-        for chunk in chunked(values, 20_000):
+        for chunk in pieces(values, 300):
             lines: Sequence[bytes] = self._lines.findall("\n".join(chunk).encode())
             found += [line.decode(errors="ignore") for line in lines if line]
         return found

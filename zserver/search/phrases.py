@@ -4,15 +4,16 @@ The index settles one word, two words, and a field's start or whole. For all els
 """
 
 from bisect import bisect
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import Enum
+from functools import cached_property
 from itertools import accumulate, pairwise
 
 from zserver.marc.record import Record
-from zserver.search import terms
-from zserver.search.fields import FieldView, Occurrence, occurrences
-from zserver.search.mapping import FormatRules, Index
+from zserver.search import terms, text
+from zserver.search.fields import FieldView, Occurrence, fields_for
+from zserver.search.mapping import FormatRules, Index, TagRules
 from zserver.search.slots import Gap, Literal, Slot
 from zserver.search.steps import (
     NOTHING,
@@ -25,8 +26,9 @@ from zserver.search.steps import (
     some,
     starting_with,
 )
+from zserver.turns import give_way
 
-_REMEMBERED_FIELDS = 50_000
+REMEMBERED_FIELDS = 2000
 
 
 class Edge(Enum):
@@ -48,12 +50,24 @@ class Phrase:
     def is_anchored(self) -> bool:
         return self.start != Edge.NONE or self.end != Edge.NONE
 
+    @cached_property
+    def _literals(self) -> list[str]:
+        return [slot.text for slot in self.slots if isinstance(slot, Literal)]
+
+    def may_occur_in(self, letters: str | None) -> bool:
+        """A quick look at `text.letters` of a field, which spares most fields a reading."""
+        return letters is None or all(map(letters.__contains__, self._literals))
+
     def spans(self, subfields: Sequence[Sequence[str]]) -> Iterator[tuple[int, int]]:
         """Where the phrase starts and ends, by the number of the word, in a passage of these subfields."""
         words = [word for subfield in subfields for word in subfield]
         bounds = [0, *accumulate(map(len, subfields))]
         places = {Edge.NONE: range(len(words)), Edge.SUBFIELD: bounds[:-1], Edge.FIELD: [0]}
+        first = self.slots[0] if self.ordered else Gap()
         for at in places[self.start]:
+            if at < len(words) and not first.fits(words[at]):
+                continue
+            give_way()
             for end in self._ends(words, at):
                 if self.end == Edge.FIELD and end != len(words):
                     continue
@@ -107,7 +121,7 @@ def plan(phrase: Phrase, index: Index) -> Step:
     opening = _opening(last, phrase.end, index) if last else None
     if opening and phrase.start == Edge.FIELD:
         return opening
-    test = any_field(index, lambda field: phrase.occurs_in(field, index.mask))
+    test = _test(phrase, index)
     return Checked(candidates(phrase, index), test, opening or NOTHING)
 
 
@@ -140,21 +154,18 @@ def candidates(phrase: Phrase, index: Index) -> Step:
     return every([*parts, *(slot.step(index) for at, slot in enumerate(phrase.slots) if at not in paired)])
 
 
-def any_field(index: Index, test: Callable[[FieldView], bool]) -> RecordTest:
-    """Whether any of the index's fields passes. Candidates share many fields, so verdicts are kept."""
-    verdicts: dict[tuple[int, Occurrence], bool] = {}
+def _test(phrase: Phrase, index: Index) -> RecordTest:
+    verdicts: dict[tuple[TagRules, Occurrence], bool] = {}  # candidates share many fields
 
-    def test_record(rules: FormatRules, record: Record) -> bool:
-        if len(verdicts) > _REMEMBERED_FIELDS:
+    def test(rules: FormatRules, record: Record) -> bool:
+        if len(verdicts) > REMEMBERED_FIELDS:
             verdicts.clear()
-        for occurrence in occurrences(rules, record):
-            tag_rules = rules.tags.get(occurrence[0])
-            if tag_rules and tag_rules.mask & index.mask:
-                key = (id(rules), occurrence)
-                if key not in verdicts:
-                    verdicts[key] = test(FieldView(tag_rules, occurrence))
+        for _, tag_rules, occurrence in fields_for(index.mask, rules, record):
+            if phrase.may_occur_in(text.letters(occurrence[1])):
+                if (key := (tag_rules, occurrence)) not in verdicts:
+                    verdicts[key] = phrase.occurs_in(FieldView(*key), index.mask)
                 if verdicts[key]:
                     return True
         return False
 
-    return test_record
+    return test

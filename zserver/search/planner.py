@@ -22,6 +22,7 @@ from zserver.search.query import (
 from zserver.search.source import Source
 from zserver.search.steps import NOTHING, Given, Step, Terms, every, some, without
 from zserver.search.text_search import TextSearch, is_word_list
+from zserver.turns import give_way
 
 _THREE_DIGITS = re.compile(r"\s*[0-9]{3}")
 # In the index of all fields, these structures say which of them is meant.
@@ -62,6 +63,7 @@ def index_of(term: Term, source: Source) -> Index:
 
 
 def _term(term: Term, source: Source) -> Step:
+    give_way()
     index = index_of(term, source)
     if term.relation == Relation.ALWAYS:
         return Terms(index, [terms.PRESENCE])

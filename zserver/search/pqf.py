@@ -99,11 +99,11 @@ def _proximity(tokens: Iterator[Token]) -> Fields:
 def write(query: Query) -> str:
     match query:
         case Term():
-            attributes = (
+            attributes = [
                 f"@attr {number}={quoted(value) if isinstance(value, str) else int(value)} "
                 for name, number in ATTRIBUTE_TYPES.items()
                 if (value := getattr(query, name)) != _DEFAULTS.get(name)
-            )
+            ]
             return "".join(attributes) + quoted(query.text)
         case Found():
             return f"@set {quoted(query.name)}"

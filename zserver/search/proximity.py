@@ -8,14 +8,15 @@ from itertools import accumulate
 
 from zserver.diagnostics import Condition, Diagnostic
 from zserver.marc.record import Record
-from zserver.search import phrases
-from zserver.search.fields import FieldView, occurrences
-from zserver.search.mapping import FormatRules, Index
+from zserver.search import phrases, text
+from zserver.search.fields import FieldView, Occurrence, fields_for
+from zserver.search.mapping import FormatRules, Index, TagRules
 from zserver.search.phrases import Phrase
 from zserver.search.query import Boolean, Found, Operator, Proximity, Query, Relation, Term, Unit
 from zserver.search.source import Source
 from zserver.search.steps import Checked, Step, every, some
 from zserver.search.text_search import TextSearch
+from zserver.turns import give_way
 
 _COMPARISONS: dict[Relation, Callable[[int, int], bool]] = {
     Relation.LESS: operator.lt,
@@ -28,7 +29,7 @@ _COMPARISONS: dict[Relation, Callable[[int, int], bool]] = {
 
 # Where an operand stands: the field's place in the record, which reading of it, its first and last word.
 Place = tuple[int, int, int, int]
-Fields = Sequence[tuple[int, FieldView]]
+Fields = Sequence[tuple[int, TagRules, Occurrence, str | None]]  # each with its place, and its letters
 
 
 class _Operand(ABC):
@@ -47,12 +48,24 @@ class _Words(_Operand):
         self.mask = index.mask
         self._index = index
         self._readings = [phrase for phrase in readings if phrase.slots]
+        self._known: dict[tuple[TagRules, Occurrence], list[tuple[int, int, int]]] = {}
 
     def candidates(self) -> Step:
         return some(phrases.candidates(phrase, self._index) for phrase in self._readings)
 
     def places(self, fields: Fields, mask: int) -> set[Place]:
-        return {(number, *place) for number, field in fields for place in self._places_in(field, mask)}
+        give_way()
+        if len(self._known) > phrases.REMEMBERED_FIELDS:
+            self._known.clear()
+        found: set[Place] = set()
+        for number, tag_rules, occurrence, _ in self.likely(fields):
+            if (key := (tag_rules, occurrence)) not in self._known:
+                self._known[key] = list(self._places_in(FieldView(*key), mask))
+            found.update([(number, *place) for place in self._known[key]])
+        return found
+
+    def likely(self, fields: Fields) -> Fields:
+        return [field for phrase in self._readings for field in fields if phrase.may_occur_in(field[3])]
 
     def _places_in(self, field: FieldView, mask: int) -> Iterator[tuple[int, int, int]]:
         counted = sorted(at for at, fed in field.plan.subfields.items() if fed & mask)
@@ -90,7 +103,6 @@ class _Near(_Operand):
     left: _Operand
     right: _Operand
     rule: Proximity
-    check_budget: Callable[[], None]
 
     def __post_init__(self) -> None:
         self.mask = self.left.mask | self.right.mask
@@ -99,10 +111,13 @@ class _Near(_Operand):
         return every([self.left.candidates(), self.right.candidates()])
 
     def places(self, fields: Fields, mask: int) -> set[Place]:
+        in_one_field = self.rule.unit == Unit.WORD and not self.rule.exclusion
+        if in_one_field and isinstance(self.left, _Words) and isinstance(self.right, _Words):
+            fields = self.right.likely(self.left.likely(fields))
         lefts, rights = self.left.places(fields, mask), self.right.places(fields, mask)
         near = set()
         for left in lefts:
-            self.check_budget()
+            give_way()
             for right in rights:
                 if self._are_near(left, right):
                     same = left[:2] == right[:2]
@@ -132,11 +147,7 @@ def plan(query: Proximity, source: Source) -> Step:
     near = _operand(query, source)
 
     def test(rules: FormatRules, record: Record) -> bool:
-        fields = [
-            (number, FieldView(tag_rules, occurrence))
-            for number, occurrence in enumerate(occurrences(rules, record))
-            if (tag_rules := rules.tags.get(occurrence[0])) and tag_rules.mask & near.mask
-        ]
+        fields = [(*field, text.letters(field[2][1])) for field in fields_for(near.mask, rules, record)]
         return bool(near.places(fields, near.mask))
 
     return Checked(near.candidates(), test)
@@ -145,9 +156,7 @@ def plan(query: Proximity, source: Source) -> Step:
 def _operand(query: Query, source: Source) -> _Operand:
     match query:
         case Proximity():
-            return _Near(
-                _operand(query.left, source), _operand(query.right, source), query, source.budget.check
-            )
+            return _Near(_operand(query.left, source), _operand(query.right, source), query)
         case Boolean(Operator.OR, choices):
             return _Either([_operand(choice, source) for choice in choices])
         case Boolean():

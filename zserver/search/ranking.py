@@ -19,6 +19,7 @@ from zserver.search.query import (
     Term,
 )
 from zserver.search.source import Source
+from zserver.turns import paced
 
 # Each outweighs any sum of those after it that a real query reaches.
 _PER_WORD, _WHOLE_TITLE, _IN_TITLE, _IN_NAME_OR_SUBJECT = 10**9, 10**6, 10**3, 1
@@ -44,7 +45,7 @@ def scores(terms: list[Term], hits: BitMap, source: Source) -> dict[int, BitMap]
     for term in terms:
         for points, earners in _evidence(term, hits, source):
             parted: dict[int, BitMap] = defaultdict(BitMap)
-            for score, members in groups.items():
+            for score, members in paced(groups.items(), 20):
                 parted[score + points] |= members & earners
                 parted[score] |= members - earners
             groups = {score: members for score, members in parted.items() if members}

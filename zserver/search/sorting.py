@@ -1,7 +1,8 @@
 """Putting records in order, by the keys that were worked out when they were loaded."""
 
+from bisect import bisect
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from pyroaring import BitMap
@@ -13,7 +14,9 @@ from zserver.search.mapping_file import plain_name
 from zserver.search.query import SortKey
 from zserver.search.sort_keys import first_shelf_key, id_sort_key, text_sort_key
 from zserver.search.source import Source
+from zserver.turns import paced
 
+_HEAP = 500
 # Each stored key, and the Use attributes and names that ask for it.
 SORT_KEYS: dict[str, tuple[int | str, ...]] = {
     "title": (4, "title"),
@@ -45,45 +48,47 @@ def sort(sources: Sequence[Source], numbers: Sequence[int], keys: Sequence[SortK
     names = [_name(key) for key in keys]
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise Diagnostic(Condition.DUPLICATE_SORT_KEYS, repeated[0])
-    rows = list(_rows(sources, BitMap(numbers), names))
     order = list(numbers)
-    for column in range(len(keys), 0, -1):  # the least significant first
-        sources[0].budget.check()
-        key, name = keys[column - 1], names[column - 1]
-        values = {row[0]: row[column] for row in rows if row[column] is not None}
+    for key, name in reversed(list(zip(keys, names, strict=True))):  # the least significant first
+        values = {row[0]: row[1] for row in _rows(sources, BitMap(numbers), name) if row[1] is not None}
+        missing = [number for number in paced(order) if number not in values]
         if key.if_missing is not None:
-            values = dict.fromkeys(order, _KEY_OF[name](key.if_missing)) | values
-        missing = [number for number in order if number not in values]
-        if missing and key.must_exist:
+            values |= dict.fromkeys(missing, _KEY_OF[name](key.if_missing))
+            missing = []
+        elif missing and key.must_exist:
             raise Diagnostic(Condition.CANNOT_SORT, f"{len(missing)} of the records have no {name}")
-        order = [number for number in order if number in values]
-        order.sort(key=values.__getitem__, reverse=key.descending and not key.by_frequency)
+        elif missing:
+            order = [number for number in paced(order) if number in values]
+        order = _by(values, order, key.descending and not key.by_frequency)
         if key.by_frequency:
-            counts = Counter(values.values())
-            order.sort(
-                key={number: counts[values[number]] for number in order}.__getitem__, reverse=key.descending
-            )
+            counts = Counter(paced(values.values()))
+            order = _by({number: counts[values[number]] for number in paced(order)}, order, key.descending)
         order += missing
     return order
 
 
-def _rows(sources: Sequence[Source], numbers: BitMap, names: Sequence[str]) -> Iterator[Sequence[Any]]:
-    """A record's number and keys. A holding's call number beats the record's, and stands in for an LC one."""
-    has_shelves = "call_number" in names or "lc" in names
+def _by(values: Mapping[int, Any], numbers: list[int], descending: bool) -> list[int]:
+    """One long `sort` would not give way, so they are first dealt into heaps by a sample of the values."""
+    bounds = sorted({values[number] for number in numbers[_HEAP::_HEAP]})
+    heaps: list[list[int]] = [[] for _ in range(len(bounds) + 1)]
+    for number in paced(numbers):
+        heaps[bisect(bounds, values[number])].append(number)
+    ordered = []
+    for heap in paced(reversed(heaps) if descending else heaps, 1):
+        ordered += sorted(heap, key=values.__getitem__, reverse=descending)
+    return ordered
+
+
+def _rows(sources: Sequence[Source], numbers: BitMap, name: str) -> Iterator[Sequence[Any]]:
+    """A record's number and key. A holding's call number beats the record's, and stands in for an LC one."""
     for source in sources:
         own, numbers = numbers & source.shape.numbers, numbers - source.shape.numbers
-        for row in source.sort_keys(own, [*names, "shelves"] if has_shelves else names):
-            if has_shelves and row[-1] and (held := first_shelf_key(row[-1], source.shape.shows)):
-                keys = zip(names, row[1:], strict=False)
-                yield [
-                    row[0],
-                    *(
-                        held if name == "call_number" or (name == "lc" and not key) else key
-                        for name, key in keys
-                    ),
-                ]
-            else:
-                yield row
+        if name not in ("call_number", "lc"):
+            yield from source.sort_keys(own, [name])
+            continue
+        for number, key, shelves in source.sort_keys(own, [name, "shelves"]):
+            held = shelves and first_shelf_key(shelves, source.shape.shows)
+            yield number, (held or key if name == "call_number" else key or held) or None
 
 
 def _name(key: SortKey) -> str:

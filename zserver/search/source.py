@@ -1,7 +1,8 @@
 """One database's index, as a search reads it."""
 
+import heapq
 from collections.abc import Callable, Iterator, Sequence
-from itertools import chain
+from itertools import chain, groupby
 from typing import Any, Literal
 
 from pyroaring import BitMap
@@ -11,9 +12,8 @@ from zserver.marc.record import Record
 from zserver.search.mapping import FormatRules, Index, mapping_from
 from zserver.search.terms import LAST, MARK
 from zserver.store import BLOCK_SIZE, Database, Layout, Reader, StoredRecord
-from zserver.store.reader import chunked
-
-_FIRST_PAGE, _LAST_PAGE = 32, 20_000
+from zserver.store.reader import field_set
+from zserver.turns import give_way, pieces
 
 
 class Shape:
@@ -34,21 +34,21 @@ class Shape:
             for field, (names, place) in layout.field_classes.items()
             if not place or shows(place)
         }
-        self._fields: dict[int, tuple[int, ...]] = {}
+        self._fields: dict[int, str] = {}
 
     def narrow(self, numbers: BitMap) -> None:
         self.is_narrowed = numbers != self.numbers or self.is_narrowed
         self.numbers = numbers
 
-    def fields(self, index: Index) -> tuple[int, ...]:
+    def fields(self, index: Index) -> str:
         if index.mask not in self._fields:
-            self._fields[index.mask] = tuple(
-                field for field, mask in self._masks.items() if mask & index.mask
+            self._fields[index.mask] = field_set(
+                {field for field, mask in self._masks.items() if mask & index.mask}
             )
         return self._fields[index.mask]
 
     def marked(self, reader: Reader, mark: str) -> BitMap:
-        fields = tuple(field for field, mask in self._masks.items() if not mask)
+        fields = field_set({field for field, mask in self._masks.items() if not mask})
         return reader.with_terms(self.layout.blocks, fields, [MARK + mark])
 
 
@@ -75,14 +75,9 @@ class Source:
         return found & self.shape.numbers if self.shape.is_narrowed else found
 
     def terms_between(self, index: Index, low: str, high: str, *, backwards: bool = False) -> Iterator[str]:
-        fields, count = self.shape.fields(index), _FIRST_PAGE
-        while True:
-            page = self._reader.terms_between(self._blocks, fields, low, high, count, backwards=backwards)
-            yield from page
-            if len(page) < count:
-                return
-            low, high = (low, page[-1]) if backwards else (page[-1] + "\x01", high)
-            count = min(count * 4, _LAST_PAGE)
+        fields = self.shape.fields(index)
+        lists = [self._reader.terms_between(block, fields, low, high, backwards) for block in self._blocks]
+        return (term for term, _ in groupby(heapq.merge(*lists, reverse=backwards)))
 
     def words(self, prefix: str, containing: str) -> Iterator[str]:
         return self._reader.words_between(self.shape.database.id, prefix, prefix + LAST, containing)
@@ -92,8 +87,8 @@ class Source:
 
     def records(self, numbers: BitMap) -> Iterator[tuple[StoredRecord, FormatRules, Record]]:
         self.budget.spend_records(len(numbers))
-        for stored in chain.from_iterable(map(self._reader.records, chunked(numbers))):
-            self.budget.check()
+        for stored in chain.from_iterable(map(self._reader.records, pieces(numbers, 100))):
+            give_way()
             yield stored, self.mapping.formats[stored.format], iso2709.read(stored.marc)
 
     def sort_keys(self, numbers: BitMap, names: Sequence[str]) -> Iterator[Sequence[Any]]:

@@ -10,6 +10,7 @@ from zserver.marc.record import Record
 from zserver.search.mapping import FormatRules, Index
 from zserver.search.source import Source
 from zserver.search.terms import LAST
+from zserver.turns import give_way
 
 RecordTest = Callable[[FormatRules, Record], bool]
 
@@ -121,6 +122,7 @@ class _Some(_Combined):
     def run(self, source: Source, within: BitMap | None) -> BitMap:
         found = BitMap()
         for part in self.parts:
+            give_way()
             found |= part.run(source, within)
         return found
 

@@ -129,6 +129,11 @@ def words(text: str) -> list[str]:
     return split(fold(text))
 
 
+def letters(text: str) -> str | None:
+    """Each word of each reading of the text is somewhere in this. None if that is not quickly had."""
+    return text.encode().translate(_ASCII, b"'`").decode() if text.isascii() else None
+
+
 def readings(folded: str) -> list[list[str]]:
     """`l'eau` is read both as `leau` and as `l eau`."""
     joined, parted = split(folded), split(folded, " ")

@@ -11,6 +11,7 @@ from zserver.search.phrases import Edge, Phrase
 from zserver.search.query import Completeness, Position, Relation, Structure, Term, Truncation
 from zserver.search.slots import Gap, Literal, Masked, SameSound, SameStem, Slot
 from zserver.search.steps import Step, some
+from zserver.turns import give_way
 
 _WORD_LISTS = (Structure.WORD, Structure.WORD_LIST)
 _POSITIONS = {
@@ -116,6 +117,7 @@ class TextSearch:
         )
 
     def _slot(self, word: str, in_run: bool) -> Slot:
+        give_way()
         wildcards, relation = self._wildcards, self._term.relation
         if relation == Relation.STEM and (stem := vocabulary.stem(word, self._language)):
             return SameStem(stem, self._language)

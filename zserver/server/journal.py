@@ -5,60 +5,64 @@ import logging
 import sys
 import time
 import traceback
+from contextlib import suppress
+from functools import lru_cache
+from json.encoder import encode_basestring
 
 from zserver.catalogue import Entry
 from zserver.config.settings import LogSettings
 from zserver.search import pqf
 
 _LONGEST_VALUE = 2000
-_requests = logging.getLogger("zserver.requests")
+_settings, _stream = LogSettings(requests=False), sys.stderr
 
 
-def _stamp(seconds: float) -> str:
-    return f"{time.strftime('%Y-%m-%dT%H:%M:%S', time.gmtime(seconds))}.{int(seconds % 1 * 1000):03}Z"
+@lru_cache(maxsize=1)
+def _second(seconds: int) -> str:
+    return time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(seconds))
 
 
-def _shown(value: object) -> str:
+def _shown(text: str) -> str:
     """A client's text must not forge a line, or steer a terminal."""
-    text = str(value)
-    if text.isprintable() and text and not (" " in text or '"' in text or "=" in text):
-        return text
-    return json.dumps(text, ensure_ascii=not text.isprintable()).replace("\x7f", "\\u007f")
+    if not text.isprintable():
+        return json.dumps(text).replace("\x7f", "\\u007f")
+    return text if text and not (" " in text or '"' in text or "=" in text) else encode_basestring(text)
+
+
+def _line(moment: float, level: str, message: str, values: dict[str, object]) -> str:
+    stamp = f"{_second(int(moment))}.{int(moment % 1 * 1000):03}Z"
+    if _settings.format == "json":
+        given = {name: value for name, value in values.items() if value is not None}
+        return json.dumps({"time": stamp, "level": level.lower(), "message": message, **given})
+    pairs = [
+        f" {name}={_shown(value) if isinstance(value, str) else value}"
+        for name, value in values.items()
+        if value is not None
+    ]
+    return f"{stamp} {level} {message if message.isprintable() else _shown(message)}{''.join(pairs)}"
 
 
 class _Formatter(logging.Formatter):
-    def __init__(self, as_json: bool) -> None:
-        super().__init__()
-        self._as_json = as_json
-
     def format(self, record: logging.LogRecord) -> str:
-        values: dict[str, object] = dict(getattr(record, "values", {}))
-        if record.exc_info:
-            values["exception"] = "".join(traceback.format_exception(*record.exc_info))
-        stamp, message = _stamp(record.created), record.getMessage()
-        if self._as_json:
-            return json.dumps(
-                {"time": stamp, "level": record.levelname.lower(), "message": message, **values}
-            )
-        pairs = (f"{name}={_shown(value)}" for name, value in values.items())
-        return " ".join(
-            [stamp, record.levelname, message if message.isprintable() else _shown(message), *pairs]
-        )
+        trace = "".join(traceback.format_exception(*record.exc_info)) if record.exc_info else None
+        return _line(record.created, record.levelname, record.getMessage(), {"exception": trace})
 
 
 def configure(settings: LogSettings) -> None:
-    handler = logging.StreamHandler(sys.stderr)
-    handler.setFormatter(_Formatter(settings.format == "json"))
+    global _settings, _stream
+    _settings, _stream = settings, sys.stderr
+    handler = logging.StreamHandler(_stream)
+    handler.setFormatter(_Formatter())
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.getLogger("zserver").setLevel(logging.INFO)
-    _requests.setLevel(logging.INFO if settings.requests else logging.WARNING)
 
 
 def note(entry: Entry) -> None:
-    if not _requests.isEnabledFor(logging.INFO):
+    """Not through `logging`, which would add a tenth to a small request."""
+    if not _settings.requests:
         return
     refusal = entry.refusal
-    values = {
+    values: dict[str, object] = {
         "protocol": entry.protocol,
         "address": entry.client.address,
         "partner": entry.client.partner,
@@ -70,6 +74,5 @@ def note(entry: Entry) -> None:
         "addinfo": refusal and refusal.addinfo[:_LONGEST_VALUE],
         "ms": round(entry.seconds * 1000, 2),
     }
-    _requests.info(
-        entry.service, extra={"values": {name: value for name, value in values.items() if value is not None}}
-    )
+    with suppress(OSError, ValueError):  # a log that cannot be written must not stop the service
+        _stream.write(_line(time.time(), "INFO", entry.service, values) + "\n")

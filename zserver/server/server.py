@@ -1,6 +1,7 @@
 """One worker: it accepts connections on sockets that are already open, and serves them."""
 
 import asyncio
+import gc
 import logging
 import socket
 import time
@@ -50,6 +51,7 @@ class Server:
             listener.setblocking(False)
             self._listen(listener)
         await self._connections.__aenter__()
+        gc.freeze()  # or each full collection would walk every module, while all clients wait
         self._counts.add(board.IS_READY)
         return self
 

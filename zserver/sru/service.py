@@ -13,6 +13,7 @@ from zserver.records.rendering import as_xml
 from zserver.records.wishes import SCHEMAS
 from zserver.sru import explain
 from zserver.sru.parameters import SIGNS, Parameters
+from zserver.turns import give_way
 
 _DIAGNOSTIC_SCHEMA = "info:srw/schema/1/diagnostics-v1.1"
 _XML_GROWTH = 4  # MARCXML against ISO 2709, at most
@@ -78,7 +79,7 @@ class _Operation:
         xml.add(root, "zs:numberOfRecords", str(len(found)))
         listed, room = Element("zs:records"), limits.message_size
         for position, hit in enumerate(visit.fetch(found, found.numbers(start - 1, count)), start):
-            visit.budget.check()
+            give_way()
             try:
                 schema, content = SCHEMAS[wish.element_set][0], as_xml(shown := hit.shown(), wish)
                 room -= _XML_GROWTH * len(shown.marc)

@@ -39,12 +39,12 @@ def serialize(numbers: BitMap) -> bytes:
 
 def union(rows: Iterable[Sequence[Any]]) -> BitMap:
     """Of the bitmaps that these rows begin with."""
-    bare, found = [], BitMap()
+    bare, parts = [], []
     for row in rows:
         data = row[0]
         if len(data) <= BARE:
             bare.append(data)
         else:
-            found |= BitMap.deserialize(data)
-    found.update(array("I", b"".join(bare)))
-    return found
+            parts.append(BitMap.deserialize(data))
+    found = unpack(b"".join(bare))
+    return found.union(*parts) if parts else found

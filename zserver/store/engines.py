@@ -46,10 +46,6 @@ class Engine(ABC):
     def prepare_new_store(self, connection: Connection) -> None: ...
 
     @abstractmethod
-    def interrupt(self, driver: Any) -> None:
-        """Break off the connection's statement, from another thread."""
-
-    @abstractmethod
     def writers_turn(
         self, connection: Connection, on_wait: Callable[[], None]
     ) -> AbstractContextManager[None]:
@@ -91,9 +87,6 @@ class SQLite(Engine):
         # Records are about 2 KB, and would leave a third of each 4 KB page empty.
         connection.exec_driver_sql("PRAGMA page_size = 16384")
         connection.exec_driver_sql("PRAGMA journal_mode = WAL")
-
-    def interrupt(self, driver: Any) -> None:
-        driver.interrupt()
 
     @contextmanager
     def writers_turn(self, connection: Connection, on_wait: Callable[[], None]) -> Iterator[None]:
@@ -156,10 +149,6 @@ class PostgreSQL(Engine):
             raise SettingsError(
                 f"{self.name} is in {encoding}: create it with `createdb -E UTF8 -T template0`"
             )
-
-    def interrupt(self, driver: Any) -> None:
-        with suppress(self.driver_error):  # a server that is gone runs no statement
-            driver.cancel_safe(timeout=5)
 
     @contextmanager
     def writers_turn(self, connection: Connection, on_wait: Callable[[], None]) -> Iterator[None]:

@@ -4,20 +4,35 @@ import json
 from collections.abc import Iterable
 from typing import Any
 
-from sqlalchemy import ColumnElement, Dialect, Integer, bindparam
+from sqlalchemy import BindParameter, ColumnElement, Dialect, Integer, bindparam
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.compiler import SQLCompiler
 from sqlalchemy.sql.functions import FunctionElement
 from sqlalchemy.types import NullType, TypeDecorator
 
 
-class List(TypeDecorator[Iterable[Any]]):
+def as_text(values: Iterable[int | str], dialect: Dialect) -> str:
+    """A JSON array, or PostgreSQL's."""
+    members = list(values)
+    if members and isinstance(members[0], int):
+        joined = ",".join(map(str, members))
+    elif dialect.name == "sqlite":
+        joined = json.dumps(members)[1:-1]
+    else:
+        joined = ",".join(['"' + str(one).replace("\\", "\\\\").replace('"', '\\"') + '"' for one in members])
+    return f"[{joined}]" if dialect.name == "sqlite" else f"{{{joined}}}"
+
+
+class _List(TypeDecorator[Iterable[Any]]):
     impl = NullType
     cache_ok = True
 
-    def process_bind_param(self, value: Iterable[Any] | None, dialect: Dialect) -> object:
-        values = list(value or ())
-        return json.dumps(values) if dialect.name == "sqlite" else values
+    def process_bind_param(self, value: Iterable[Any] | None, dialect: Dialect) -> str:
+        return as_text(value or (), dialect)
+
+
+def is_list(parameter: BindParameter[Any]) -> bool:
+    return isinstance(parameter.type, _List)
 
 
 class _OneOf(FunctionElement[bool]):
@@ -39,4 +54,4 @@ def _in_array(element: _OneOf, compiler: SQLCompiler, **options: Any) -> str:
 
 def one_of(column: ColumnElement[Any], name: str) -> ColumnElement[bool]:
     """Whether the column's value is in the list that is passed under this name."""
-    return _OneOf(column, bindparam(name, type_=List()))
+    return _OneOf(column, bindparam(name, type_=_List()))

@@ -1,12 +1,20 @@
 """Every statement that answers a client."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import lru_cache
-from itertools import islice
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal
 
 from pyroaring import BitMap
-from sqlalchemy import ColumnElement, Connection, Integer, bindparam, func, literal_column, select
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    Integer,
+    Text,
+    bindparam,
+    func,
+    literal_column,
+    select,
+)
 
 from zserver.budget import Budget
 from zserver.store import bitmaps
@@ -24,14 +32,15 @@ from zserver.store.tables import (
     sort_keys,
     vocabulary,
 )
+from zserver.turns import pieces
 
-T = TypeVar("T")
 Numbers = tuple[int, ...]
 
 _CHUNK = 500
 _BATCH = 2048
-_PAGE = 1000
+_FIRST_PAGE, _PAGE = 32, 1000
 _A_PAGE = literal_column(str(_PAGE), Integer)
+_ONE = literal_column("1", Integer)
 _DATABASES = select(databases.c.id, databases.c.name, databases.c.revision).order_by(databases.c.id)
 RECORDS = select(records.c.number, records.c.id, records.c.format, records.c.marc, records.c.inventory)
 RECORDS_BY_NUMBER = RECORDS.where(one_of(records.c.number, "numbers"))
@@ -68,12 +77,6 @@ _WORDS = (
 _WORDS_ALIKE = {key: _OWN_WORDS.where(vocabulary.c[key] == bindparam("value")) for key in ("stem", "sound")}
 
 
-def chunked(items: Iterable[T], size: int = _CHUNK) -> Iterator[list[T]]:
-    rest = iter(items)
-    while chunk := list(islice(rest, size)):
-        yield chunk
-
-
 def read_databases(connection: Connection) -> list[Database]:
     return [Database(*row) for row in connection.execute(_DATABASES)]
 
@@ -99,8 +102,13 @@ def read_all_records(connection: Connection, database: int) -> Iterator[list[Sto
                 yield [StoredRecord(*row) for row in rows]
 
 
+def field_set(fields: Collection[int]) -> str:
+    """A digit for each field class, up to the last of these."""
+    return "".join("01"[field in fields] for field in range(max(fields, default=-1) + 1))
+
+
 class Reader:
-    """`owned` is a database's blocks, `fields` the field classes of an index; a span leaves out `high`."""
+    """`owned` is a database's blocks, and `fields` comes from `field_set`. A span leaves out `high`."""
 
     def __init__(self, link: Link, budget: Budget) -> None:
         self.budget = budget
@@ -110,7 +118,7 @@ class Reader:
 
     def databases(self) -> list[Database]:
         if self._databases is None:
-            self._databases = list(map(Database._make, self._all(_DATABASES)))
+            self._databases = list(map(Database._make, self._link.usual_rows(_DATABASES)))
         return self._databases
 
     def layout(self, database: int) -> Layout:
@@ -137,8 +145,7 @@ class Reader:
     def sort_keys(self, numbers: BitMap, names: Sequence[str]) -> Iterator[Sequence[Any]]:
         """Rows of a record's number and its named keys."""
         between, picked = _sort_keys(tuple(names))
-        for chunk in chunked(numbers, _PAGE):
-            self.budget.check()
+        for chunk in pieces(numbers, _CHUNK):
             if chunk[-1] - chunk[0] < 1.5 * len(chunk):  # so dense that reading through beats picking
                 yield from (
                     row for row in self._all(between, low=chunk[0], high=chunk[-1]) if row[0] in numbers
@@ -146,23 +153,23 @@ class Reader:
             else:
                 yield from self._all(picked, numbers=chunk)
 
-    def with_terms(self, owned: Numbers, fields: Numbers, terms: Sequence[str]) -> BitMap:
+    def with_terms(self, owned: Numbers, fields: str, terms: Sequence[str]) -> BitMap:
         if not (owned and fields):
             return BitMap()
         if len(terms) == 1:
             self.budget.spend_terms(1)
-            return bitmaps.union(self._all(_by_term(owned, fields), term=terms[0]))
+            return bitmaps.union(self._all(_by_term(owned), fields=fields, term=terms[0]))
         found = BitMap()
-        for chunk in chunked(terms):
+        for chunk in pieces(terms, _CHUNK):
             self.budget.spend_terms(len(chunk))
-            found |= bitmaps.union(self._all(_by_terms(owned, fields), terms=chunk))
+            found |= bitmaps.union(self._all(_by_terms(owned), fields=fields, terms=chunk))
         return found
 
-    def with_terms_between(self, owned: Numbers, fields: Numbers, low: str, high: str) -> BitMap:
+    def with_terms_between(self, owned: Numbers, fields: str, low: str, high: str) -> BitMap:
         """A short span takes one statement. A long one is read in pages, so that it can be stopped."""
         if not (owned and fields):
             return BitMap()
-        rows = self._all(_by_span(owned, fields), low=low, high=high)
+        rows = self._all(_by_span(owned), fields=fields, low=low, high=high)
         self.budget.spend_terms(len(rows))
         if len(rows) < _PAGE:
             return bitmaps.union(rows)
@@ -170,22 +177,23 @@ class Reader:
         for block in owned:
             rows = [(b"", low, -1)]
             while rows := self._all(
-                _page_of_span(fields), block=block, low=rows[-1][1], field=rows[-1][2], high=high
+                _page_of_span(), fields=fields, block=block, low=rows[-1][1], field=rows[-1][2], high=high
             ):
                 self.budget.spend_terms(len(rows))
                 found |= bitmaps.union(rows)
         return found
 
-    def terms_between(
-        self, owned: Numbers, fields: Numbers, low: str, high: str, count: int, *, backwards: bool = False
-    ) -> list[str]:
-        """The first `count` terms of a span; backwards, the last, last first."""
-        found: set[str] = set()
-        for block in owned if fields else ():
-            rows = self._all(_listing(fields, backwards), block=block, low=low, high=high, count=count)
+    def terms_between(self, block: int, fields: str, low: str, high: str, backwards: bool) -> Iterator[str]:
+        """Few are read at first, since Scan needs no more."""
+        count = _FIRST_PAGE if fields else 0
+        while count:
+            rows = self._all(_listing(backwards), fields=fields, block=block, low=low, high=high, count=count)
             self.budget.spend_terms(len(rows))
-            found.update([row[0] for row in rows])
-        return sorted(found, reverse=backwards)[:count]
+            yield from [row[0] for row in rows]
+            if len(rows) < count:
+                return
+            low, high = (low, rows[-1][0]) if backwards else (rows[-1][0] + "\x01", high)
+            count = min(count * 4, _PAGE)
 
     def words_between(self, database: int, low: str, high: str, containing: str) -> Iterator[str]:
         pattern = f"%{containing}%"  # a word has no character that LIKE takes for a mask
@@ -210,52 +218,47 @@ def _among(column: ColumnElement[int], numbers: Numbers) -> ColumnElement[bool]:
     return column.bool_op("IN")(literal_column(f"({','.join(map(str, numbers))})"))
 
 
-def _in_fields(fields: Numbers) -> ColumnElement[bool]:
-    # The sum keeps the planner from seeking once per class: a term's rows lie side by side.
-    return _among(postings.c.field + literal_column("0"), fields)
-
-
+# One statement for any index, and nothing to set up: SQLite builds a table for each list that it is given.
+_IN_FIELDS = func.substr(bindparam("fields", type_=Text), postings.c.field + _ONE, _ONE) == literal_column(
+    "'1'"
+)
 _IN_SPAN = (postings.c.term >= bindparam("low")) & (postings.c.term < bindparam("high"))
 
 
 @lru_cache(maxsize=512)
-def _by_terms(owned: Numbers, fields: Numbers) -> Statement:
+def _by_terms(owned: Numbers) -> Statement:
     wanted = one_of(postings.c.term, "terms")
-    return select(postings.c.bitmap).where(_among(postings.c.block, owned), wanted, _in_fields(fields))
+    return select(postings.c.bitmap).where(_among(postings.c.block, owned), wanted, _IN_FIELDS)
 
 
 @lru_cache(maxsize=512)
-def _by_span(owned: Numbers, fields: Numbers) -> Statement:
+def _by_span(owned: Numbers) -> Statement:
     return (
-        select(postings.c.bitmap)
-        .where(_among(postings.c.block, owned), _IN_SPAN, _in_fields(fields))
-        .limit(_A_PAGE)
+        select(postings.c.bitmap).where(_among(postings.c.block, owned), _IN_SPAN, _IN_FIELDS).limit(_A_PAGE)
     )
 
 
 @lru_cache(maxsize=512)
-def _listing(fields: Numbers, backwards: bool) -> Statement:
+def _listing(backwards: bool) -> Statement:
     term = postings.c.term
-    terms = (
-        select(term).distinct().where(postings.c.block == bindparam("block"), _IN_SPAN, _in_fields(fields))
-    )
+    terms = select(term).distinct().where(postings.c.block == bindparam("block"), _IN_SPAN, _IN_FIELDS)
     return terms.order_by(term.desc() if backwards else term).limit(bindparam("count"))
 
 
 @lru_cache(maxsize=512)
-def _by_term(owned: Numbers, fields: Numbers) -> Statement:
+def _by_term(owned: Numbers) -> Statement:
     wanted = postings.c.term == bindparam("term")
-    return select(postings.c.bitmap).where(_among(postings.c.block, owned), wanted, _in_fields(fields))
+    return select(postings.c.bitmap).where(_among(postings.c.block, owned), wanted, _IN_FIELDS)
 
 
 @lru_cache(maxsize=512)
-def _page_of_span(fields: Numbers) -> Statement:
+def _page_of_span() -> Statement:
     term, field = postings.c.term, postings.c.field
     after = (term > bindparam("low")) | (field > bindparam("field"))
     rows = select(postings.c.bitmap, term, field).where(
         postings.c.block == bindparam("block"), _IN_SPAN, after
     )
-    return rows.where(_in_fields(fields)).order_by(term, field).limit(_A_PAGE)
+    return rows.where(_IN_FIELDS).order_by(term, field).limit(_A_PAGE)
 
 
 @lru_cache(maxsize=64)

@@ -46,11 +46,13 @@ class Store:
         self._engine.pool.dispose()
 
     def read(self, budget: Budget, work: Callable[[Reader], T]) -> T:
-        """In one unchanging view of the store. It never writes, so a replica will do."""
+        """In one unchanging view of the store. It never writes, so a replica will do.
+
+        `work` may be begun twice.
+        """
         try:
-            return self._links.lend(budget, lambda link: work(Reader(link, budget)))
+            return self._links.lend(lambda link: work(Reader(link, budget)))
         except (DBAPIError, self._engine.driver_error) as error:
-            budget.check()  # an interrupted statement is no fault of the store
             raise self._failure(error) from error
 
     def _failure(self, error: Exception) -> StoreError:

@@ -10,7 +10,6 @@ from zserver.store.lists import one_of
 from zserver.store.reader import (
     RECORDS_BY_ID,
     RECORDS_BY_NUMBER,
-    chunked,
     read_all_records,
     read_databases,
     read_layout,
@@ -29,6 +28,7 @@ from zserver.store.tables import (
     sync_marks,
     vocabulary,
 )
+from zserver.turns import pieces
 
 Posting = tuple[int, str, int, bytes]  # a block, a term, a field class and packed numbers
 # A term, a field class, and the packed numbers to take from its bitmap and then to put in.
@@ -228,7 +228,7 @@ class Writer:
             vocabulary.c.database_id == database, one_of(vocabulary.c.word, "words")
         )
         unknown = set(words)
-        for chunk in chunked(sorted(words), 20_000):
+        for chunk in pieces(sorted(words), 20_000):
             unknown.difference_update(self._connection.scalars(known, {"words": chunk}).all())
         return sorted(unknown)
 
@@ -253,7 +253,7 @@ class Writer:
         old = {(term, field): numbers for _, term, field, numbers in taken}
         changes = [(term, field, old.pop((term, field), b""), numbers) for _, term, field, numbers in put]
         changes += [(*key, numbers, b"") for key, numbers in old.items()]
-        for chunk in chunked(changes, 5000):
+        for chunk in pieces(changes, 5000):
             self.add_postings(list(self._merge(block, chunk)))
 
     def _merge(self, block: int, changes: Sequence[_Change]) -> Iterator[Posting]:

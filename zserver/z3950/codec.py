@@ -2,7 +2,7 @@
 
 from functools import cache, lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import asn1tools
 from asn1tools.codecs import ber
@@ -49,12 +49,28 @@ def _decode_oid(data: bytes) -> str:
     return str(ber.decode_object_identifier(data, 0, len(data)))
 
 
+class _Attributes(ber.SequenceOf):  # type: ignore[misc]
+    """They are most of a search, and clients send the same few lists again and again."""
+
+    known: ClassVar[dict[bytes, list[Fields]]] = {}
+
+    def decode_content(self, data: bytearray, offset: int, length: int) -> tuple[list[Fields], int]:
+        encoded = bytes(data[offset : offset + length])
+        if (attributes := self.known.get(encoded)) is None:
+            attributes, _ = super().decode_content(data, offset, length)
+            if length < 100 and len(self.known) < 1000:
+                self.known[encoded] = attributes
+        return attributes, offset + length
+
+
 class _Compiler(ber.Compiler):  # type: ignore[misc]
     """Numbers get a bound. A megabyte of one would take minutes to read, and Python would not print it."""
 
     def compile_implicit_type(self, name: str, descriptor: Fields, module: str) -> Any:
         own = {"BOOLEAN": _Boolean, "INTEGER": _Integer, "OBJECT IDENTIFIER": _Oid}.get(descriptor["type"])
-        return own(name) if own else super().compile_implicit_type(name, descriptor, module)
+        compiled: Any = own(name) if own else super().compile_implicit_type(name, descriptor, module)
+        is_attributes = descriptor.get("element", {}).get("type") == "Attribute"
+        return _Attributes(name, compiled.element_type) if is_attributes else compiled
 
 
 @cache

@@ -1,5 +1,7 @@
 """Cutting a byte stream into APDUs, and bounding their size and depth before the codec sees them."""
 
+from contextlib import suppress
+
 from zserver.config import Limits
 
 _CONSTRUCTED = 0x20
@@ -59,8 +61,9 @@ class Framer:
 
     def next(self) -> bytes | None:
         """The next whole APDU in the buffer."""
-        data = self.buffer
-        if data and data[0] & 0xE0 != _CONTEXT_CONSTRUCTED:
+        if not (data := self.buffer):
+            return None
+        if data[0] & 0xE0 != _CONTEXT_CONSTRUCTED:
             raise Malformed("this is not Z39.50")
         try:
             while self._depth or not self._at:
@@ -97,6 +100,8 @@ def _check_shape(depth: int, values: int, limits: Limits) -> None:
 
 def definite(apdu: bytes, limits: Limits) -> bytes:
     """The APDU with every length given, and true. asn1tools needs the one and does not check the other."""
+    if _is_short_and_sound(apdu, limits):
+        return apdu
     pieces: list[bytes] = []
     # For each value that is open: its place in `pieces`, the bytes written before it, and where it ends.
     enclosing: list[tuple[int, int, int | None]] = []
@@ -129,6 +134,27 @@ def definite(apdu: bytes, limits: Limits) -> bytes:
             at = end
         _check_shape(len(enclosing), len(pieces), limits)
     return b"".join(pieces)
+
+
+def _is_short_and_sound(apdu: bytes, limits: Limits) -> bool:
+    """Most are, and then need no copy."""
+    if len(apdu) > min(0x7F, limits.nesting):
+        return False
+    at, ends = 0, [len(apdu)]
+    with suppress(IndexError):
+        while ends:
+            first = apdu[at]
+            at += 2 if first & 0x1F != 0x1F else 3 + (apdu[at + 1] > 0x7F)
+            end = at + apdu[at - 1]
+            if end > ends[-1] or (first & 0x1F == 0x1F and apdu[at - 2] > 0x7F):
+                return False
+            if first & _CONSTRUCTED:
+                ends.append(end)
+            else:
+                at = end
+            while ends and at == ends[-1]:
+                ends.pop()
+    return not ends
 
 
 def reference_id(apdu: bytes | bytearray) -> bytes | None:

@@ -6,6 +6,7 @@ from itertools import chain, islice
 from zserver.catalogue import Hit, ResultSet, Visit
 from zserver.diagnostics import Condition, Diagnostic
 from zserver.records import Syntax
+from zserver.turns import give_way
 from zserver.z3950 import codec
 from zserver.z3950.agreement import Option
 from zserver.z3950.codec import Fields
@@ -112,7 +113,7 @@ def _retrieved(
 ) -> Iterator[Retrieved]:
     """One by one, so that none is rendered that will not be sent."""
     for hit in hits:
-        visit.budget.check()
+        give_way()
         database = operation.agreement.write(hit.database)
         try:
             syntax, content = hit.render(wishes.by_database.get(hit.database.casefold(), wishes.usual))

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from enum import IntEnum
+from functools import lru_cache
 from typing import NamedTuple
 
 from zserver.diagnostics import Condition, Diagnostic
@@ -77,7 +78,7 @@ class Packer:
             return self._add_surrogate(record, Diagnostic(Condition.EXCEEDS_MAXIMUM_RECORD_SIZE, size))
         if size > room.message and not (room.splits or room.is_for_one):
             return self._add_surrogate(record, Diagnostic(Condition.EXCEEDS_PREFERRED_MESSAGE_SIZE, size))
-        whole = _named(record, ("whole", {"oid": record.syntax, "payload": (record.form, record.content)}))
+        whole = _wrapping(record.database, record.syntax, record.form, size) + record.content
         if room.splits and room.envelope + len(whole) > room.message:
             return self._add_in_fragments(record)
         fits = self._place(whole)
@@ -126,3 +127,10 @@ class Packer:
 
 def _named(record: Retrieved, content: Choice) -> bytes:
     return codec.encode("NamedRecord", {"database": record.database, "record": content})
+
+
+@lru_cache(maxsize=10_000)
+def _wrapping(database: bytes, syntax: str, form: str, size: int) -> bytes:
+    """All that goes before a whole record of this size. Encoding it takes longer than fetching the record."""
+    encoded = _named(Retrieved(database), ("whole", {"oid": syntax, "payload": (form, bytes(size))}))
+    return encoded[: len(encoded) - size]
