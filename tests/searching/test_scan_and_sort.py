@@ -2,6 +2,7 @@ import re
 
 import pytest
 
+from tests.support.marc import titled
 from tests.support.zoom import Refused, quoted
 
 pytestmark = pytest.mark.yaz
@@ -131,3 +132,12 @@ def test_sort_into_a_new_set_leaves_the_old(server):
         "sea",
         "serial",
     ]
+
+
+@pytest.mark.parametrize("direction", "<>")
+def test_a_large_sort_is_right_and_keeps_ties_in_load_order(sqlite_library, direction):
+    titles = {f"r{number}": f"Atlas {number * 7919 % 400:03}" for number in range(2200)}
+    sqlite_library.load(*(titled(*pair) for pair in titles.items()))
+    with sqlite_library.connected() as client:
+        found = client.search("atlas").sort(f"1=4 {direction}")
+        assert found.ids() == sorted(titles, key=titles.get, reverse=direction == ">")

@@ -35,9 +35,9 @@ class Link(ABC):
 
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
-        self._pooled = engine.pool.raw_connection()
-        self._driver: Any = self._pooled.driver_connection
-        self._pooled.detach()
+        pooled = engine.pool.raw_connection()
+        self._driver: Any = pooled.driver_connection
+        pooled.detach()
 
     @property
     @abstractmethod
@@ -68,4 +68,4 @@ class Link(ABC):
 
     def close(self) -> None:
         with suppress(self._engine.driver_error):
-            self._pooled.invalidate()
+            self._driver.close()
