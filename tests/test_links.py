@@ -1,7 +1,9 @@
 """The connections that answer clients, and the turns that their work takes on the event loop."""
 
 import asyncio
+import time
 from contextlib import closing
+from unittest.mock import Mock
 
 import pytest
 from sqlalchemy import Integer, func, literal_column, select
@@ -28,7 +30,7 @@ def links(library):
 
 
 def begin(turns, work):
-    return asyncio.create_task(turns.run(work, lambda *_: None))
+    return asyncio.create_task(turns.run(work, Mock(deadline=time.monotonic() + 60)))
 
 
 def test_an_endless_statement_holds_nobody_up_and_can_be_cancelled(library, links):

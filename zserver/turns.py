@@ -10,7 +10,7 @@ import select
 from collections.abc import Awaitable, Callable, Iterable, Iterator
 from itertools import chain, islice
 from time import monotonic
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from greenlet import getcurrent, greenlet
 
@@ -20,8 +20,37 @@ _FIRST_TURN, _TURN = 0.002, 0.0005  # seconds
 _PIECE = 1000
 
 
+class Timekeeper(Protocol):
+    deadline: float  # by `monotonic`
+
+    def count(self, seconds: float) -> None:
+        """A turn took so long."""
+
+    def before_waiting(self) -> None:
+        """What this raises is raised inside the work."""
+
+
 class _Work(greenlet):
+    """It does one piece of work after another: a new one would have to map memory for its frames."""
+
+    is_busy = True
+    turn: float
     ends_at: float
+
+    def run(self, work: Callable[[], Any]) -> None:
+        while True:
+            outcomes, self.is_busy = [work()], False
+            del work  # while it is idle, it must keep nothing alive
+            work, self.is_busy = self.wait(outcomes.pop()), True
+
+    def take_turn(self, resume: Callable[[Any], Any], given: object, keeper: Timekeeper) -> Any:
+        start = monotonic()
+        self.ends_at = start + self.turn
+        try:
+            return resume(given)
+        finally:
+            keeper.count(seconds := monotonic() - start)
+            self.turn = max(self.turn - seconds, _TURN)
 
     def wait(self, begin: Callable[[], Awaitable[Any]] | None) -> Any:
         """For what `begin` gives, or, with None, for the next turn."""
@@ -34,32 +63,25 @@ class Turns:
 
     def __init__(self) -> None:
         self._line = asyncio.Lock()
+        self._idle: list[_Work] = []
 
-    async def run(self, work: Callable[[], T], spent: Callable[[float, bool], None]) -> T:
-        """After each turn, `spent` is told how long it was, and whether work is left.
-
-        What it raises is raised inside the work, and so is a cancellation.
-        """
-        runner, turn = _Work(work), _FIRST_TURN
-        resume: Callable[..., Any] = runner.switch
-        given: tuple[object, ...] = ()
-        while True:
-            start = monotonic()
-            runner.ends_at = start + turn
-            try:
-                outcome = resume(*given)
-            finally:
-                seconds = monotonic() - start
-                if runner.dead:
-                    spent(seconds, False)
-            if runner.dead:
-                return outcome  # type: ignore[no-any-return]
-            turn = max(turn - seconds, _TURN)
-            try:
-                spent(seconds, True)
-                resume, given = runner.switch, (await (outcome or self._next_turn)(),)
-            except BaseException as error:  # noqa: BLE001
-                resume, given = runner.throw, (error,)
+    async def run(self, work: Callable[[], T], keeper: Timekeeper) -> T:
+        """A cancellation is raised inside the work. At the deadline there is one, and then TimeoutError."""
+        runner = self._idle.pop() if self._idle else _Work()
+        runner.turn = _FIRST_TURN
+        outcome = runner.take_turn(runner.switch, work, keeper)
+        if runner.is_busy:  # most work is done by now, and needs no timer
+            async with asyncio.timeout(keeper.deadline - monotonic()):
+                while runner.is_busy:
+                    resume: Callable[[Any], Any]
+                    try:
+                        keeper.before_waiting()
+                        resume, given = runner.switch, await (outcome or self._next_turn)()
+                    except BaseException as error:  # noqa: BLE001
+                        resume, given = runner.throw, error
+                    outcome = runner.take_turn(resume, given, keeper)
+        self._idle.append(runner)
+        return outcome  # type: ignore[no-any-return]
 
     async def _next_turn(self) -> None:
         async with self._line:

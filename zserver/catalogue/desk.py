@@ -5,12 +5,12 @@ import logging
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import TypeVar
 
 from zserver.catalogue.catalogue import Catalogue, Visit
 from zserver.catalogue.client import Client, Entry, source_of
 from zserver.catalogue.logins import Logins
-from zserver.config import Settings
 from zserver.diagnostics import Condition, Diagnostic
 from zserver.store import StoreError
 from zserver.turns import Turns
@@ -29,9 +29,32 @@ class _Postponed(Exception):
     pass
 
 
+class _Attempt:
+    """Keeps the time of one try at some work. With `slow`, it must find room there once it is slow."""
+
+    def __init__(self, client: Client, deadline: float, slow: "set[_Attempt] | None") -> None:
+        self.deadline = deadline
+        self._client = client
+        self._slow = slow
+        self._own_time = 0.0
+        self._late_at = time.monotonic() + _LATE_AFTER
+
+    def count(self, seconds: float) -> None:
+        self._client.processor_time += seconds
+        self._own_time += seconds
+
+    def before_waiting(self) -> None:
+        if self._slow is None or self in self._slow:
+            return
+        if self._own_time > _SLOW_AFTER or time.monotonic() > self._late_at:
+            if len(self._slow) == _KEPT_BY_SLOW_WORK:
+                raise _Postponed
+            self._slow.add(self)
+
+
 class Desk:
     def __init__(self, catalogue: Catalogue, note: Callable[[Entry], None]) -> None:
-        self.catalogue = catalogue
+        self.attend(catalogue)
         self.note = note
         self.set_memory = 0  # that all associations' result sets take
         self._quiet_until = 0.0
@@ -39,11 +62,11 @@ class Desk:
         self._turns = Turns()
         self._places = asyncio.Semaphore(_PLACES)
         self._queue = asyncio.Semaphore(_QUEUE_PLACES)
-        self._slow = 0  # how many places slow work keeps
+        self._slow: set[_Attempt] = set()  # those that keep a place
 
-    @property
-    def settings(self) -> Settings:
-        return self.catalogue.settings
+    def attend(self, catalogue: Catalogue) -> None:
+        """From now on, this one, under its settings."""
+        self.catalogue, self.settings = catalogue, catalogue.settings
 
     def close(self) -> None:
         self._logins.close()
@@ -63,15 +86,15 @@ class Desk:
     async def run(self, client: Client, work: Callable[[Visit], T]) -> T:
         """`work` may be begun twice. Cancelling the caller stops it."""
         seconds = self.settings.limits.search_time
+        deadline = time.monotonic() + seconds
         try:
-            async with asyncio.timeout(seconds):
+            try:
                 try:
-                    try:
-                        return await self._attempt(self._places, client, work)
-                    except StoreError:  # a connection from before a restart fails once
-                        return await self._attempt(self._places, client, work)
-                except _Postponed:
-                    return await self._attempt(self._queue, client, work)
+                    return await self._attempt(self._places, client, work, deadline)
+                except StoreError:  # a connection from before a restart fails once
+                    return await self._attempt(self._places, client, work, deadline)
+            except _Postponed:
+                return await self._attempt(self._queue, client, work, deadline)
         except TimeoutError:
             raise Diagnostic(Condition.RESOURCES_EXHAUSTED, f"it took longer than {seconds:g} s") from None
         except StoreError as error:
@@ -80,24 +103,17 @@ class Desk:
                 log.error("%s", error)
             raise Diagnostic(Condition.TEMPORARY_SYSTEM_ERROR, "the catalogue cannot be reached") from None
 
-    async def _attempt(self, places: asyncio.Semaphore, client: Client, work: Callable[[Visit], T]) -> T:
-        own_time, is_slow = 0.0, False
-
-        def spent(seconds: float, goes_on: bool) -> None:
-            nonlocal own_time, is_slow
-            client.processor_time += seconds
-            own_time += seconds
-            may_turn_slow = goes_on and not is_slow and places is self._places
-            if may_turn_slow and (own_time > _SLOW_AFTER or time.monotonic() > late_at):
-                if self._slow == _KEPT_BY_SLOW_WORK:
-                    raise _Postponed
-                is_slow = True
-                self._slow += 1
-
-        await places.acquire()
-        late_at = time.monotonic() + _LATE_AFTER
+    async def _attempt(
+        self, places: asyncio.Semaphore, client: Client, work: Callable[[Visit], T], deadline: float
+    ) -> T:
+        if places.locked():
+            async with asyncio.timeout(deadline - time.monotonic()):
+                await places.acquire()
+        else:
+            await places.acquire()
+        attempt = _Attempt(client, deadline, self._slow if places is self._places else None)
         try:
-            return await self._turns.run(lambda: self.catalogue.visit(work, client), spent)
+            return await self._turns.run(partial(self.catalogue.visit, work, client), attempt)
         finally:
-            self._slow -= is_slow
+            self._slow.discard(attempt)
             places.release()

@@ -39,6 +39,7 @@ class View:
         self.campus = campus
         self.member = member
         self._own = settings.database(database.name)
+        self._suppressing = self._own.suppression_rules
         self._hidden = {
             "/".join(map(str.strip, caseless(one).split("/", 1)))
             for one in self._own.hidden_locations
@@ -73,9 +74,8 @@ class View:
 
     def has(self, stored: StoredRecord) -> bool:
         # Loading applies the rules. This is for a rule that is newer than the last load.
-        suppressing = self._own.suppression_rules
         return stored.number in self.shape.numbers and not (
-            suppressing and rules.any_holds(iso2709.read(stored.marc), suppressing)
+            self._suppressing and rules.any_holds(iso2709.read(stored.marc), self._suppressing)
         )
 
 

@@ -1,14 +1,14 @@
 """The syntaxes, element sets and schemas that can be asked for."""
 
 from dataclasses import dataclass
-from enum import Enum
+from enum import StrEnum
 
 from zserver.config import Charset
 from zserver.config.settings import RecordSettings
 from zserver.diagnostics import Condition, Diagnostic
 
 
-class Syntax(Enum):
+class Syntax(StrEnum):
     USMARC = "1.2.840.10003.5.10"
     UNIMARC = "1.2.840.10003.5.1"
     SUTRS = "1.2.840.10003.5.101"

@@ -43,33 +43,42 @@ class Plan(NamedTuple):
     keys: list[tuple[Rule, tuple[int, ...]]]
 
 
+def _context(rules: FormatRules, record: Record) -> Context:
+    if not rules.whens:
+        return _NO_CONTEXT
+    return frozenset(
+        (tag, at, allowed)
+        for tag, at, allowed in rules.whens
+        if (record.first(tag) or "")[at : at + 1] in list(allowed)
+    )
+
+
+def _leader(record: Record) -> str:
+    """Without its lengths, one leader serves many records."""
+    return f"00000{record.leader[5:12]}00000{record.leader[17:]}"
+
+
+def _linked_tag(data: str) -> str:
+    """An 880 counts as the field that it links to."""
+    return data.partition("\x1f6")[2][:3]
+
+
 def occurrences(rules: FormatRules, record: Record) -> list[Occurrence]:
-    """The record's fields. An 880 counts as the field that it links to."""
-    context = _NO_CONTEXT
-    if rules.whens:
-        context = frozenset(
-            (tag, at, allowed)
-            for tag, at, allowed in rules.whens
-            if (record.first(tag) or "")[at : at + 1] in list(allowed)
-        )
-    # Without its lengths, one leader serves many records.
-    leader = f"00000{record.leader[5:12]}00000{record.leader[17:]}"
-    found = [(LEADER, leader, context)]
-    for tag, data in record.fields:
-        if tag == "880":
-            tag = data.partition("\x1f6")[2][:3]
-        found.append((tag, data, context))
-    return found
+    context = _context(rules, record)
+    fields = [(LEADER, _leader(record)), *record.fields]
+    return [(tag if tag != "880" else _linked_tag(data), data, context) for tag, data in fields]
 
 
 def fields_for(mask: int, rules: FormatRules, record: Record) -> list[tuple[int, TagRules, Occurrence]]:
-    """Those that may feed the indexes, each with its place in the record."""
-    tags = rules.tags
-    return [
-        (number, tag_rules, occurrence)
-        for number, occurrence in enumerate(occurrences(rules, record))
-        if (tag_rules := tags.get(occurrence[0])) and tag_rules.mask & mask
-    ]
+    """The occurrences that may feed the indexes, each with its place in the record."""
+    feeding, context = rules.feeding(mask), _context(rules, record)
+    found = [(0, feeding[LEADER], (LEADER, _leader(record), context))] if LEADER in feeding else []
+    for number, (tag, data) in enumerate(record.fields, 1):
+        if tag == "880":
+            tag = _linked_tag(data)
+        if tag in feeding:
+            found.append((number, feeding[tag], (tag, data, context)))
+    return found
 
 
 def pieces_of(tag: str, data: str) -> list[str]:

@@ -65,6 +65,15 @@ class FormatRules:
     firsts: list[list[Rule]]  # of each list, only the first rule that gives a key counts
     sorts: dict[str, list[Selector]]
     whens: list[tuple[str, int, str]]
+    _feeding: dict[int, dict[str, TagRules]] = field(default_factory=dict)
+
+    def feeding(self, mask: int) -> dict[str, TagRules]:
+        """The tags that may feed these indexes."""
+        if mask not in self._feeding:
+            if len(self._feeding) > 1000:  # proximity can join any indexes
+                self._feeding.clear()
+            self._feeding[mask] = {tag: rules for tag, rules in self.tags.items() if rules.mask & mask}
+        return self._feeding[mask]
 
     @cached_property
     def sort_tags(self) -> set[str]:

@@ -44,7 +44,8 @@ class Server:
     def reload(self, settings: Settings) -> None:
         """Associations carry on under the new settings. Failure leaves the old in force."""
         catalogue, tls = Catalogue(self._desk.catalogue.store, settings), tls_context(settings.server)
-        self._desk.catalogue, self._tls = catalogue, tls or self._tls
+        self._desk.attend(catalogue)
+        self._tls = tls or self._tls
 
     async def __aenter__(self) -> Self:
         for listener in self._listeners:

@@ -74,7 +74,9 @@ class Association:
     def _advance(self) -> None:
         state = self._state
         self._start_waiting()
-        while not (self._farewell or self._decoding or self._is_full) and self._read():
+        while (
+            self._framer.buffer and not (self._farewell or self._decoding or self._is_full) and self._read()
+        ):
             self._start_waiting()
         # More is read only once all that came has been taken in.
         state.channel.set_reading(not (self._decoding or self._is_full))

@@ -1,83 +1,27 @@
 """The types of z3950.asn, to and from BER. A SEQUENCE is a dict, and a CHOICE a (name, value) pair."""
 
-from functools import cache, lru_cache
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 import asn1tools
-from asn1tools.codecs import ber
 
 from zserver.config import Limits
+from zserver.z3950.ber import Compiler
 from zserver.z3950.framing import Malformed, definite
 
 Fields = dict[str, Any]
 Choice = tuple[str, Any]
 
-_LONGEST_NUMBER = 64
-
-
-class _Integer(ber.Integer):  # type: ignore[misc]
-    def decode_content(self, data: bytearray, offset: int, length: int) -> tuple[int, int]:
-        if length > _LONGEST_NUMBER:
-            raise Malformed("a number is too long")
-        return int.from_bytes(data[offset : offset + length], signed=True), offset + length
-
-
-class _Boolean(ber.Boolean):  # type: ignore[misc]
-    def encode_content(self, data: bool, values: object = None) -> bytes:
-        """BER allows any true byte, but YAZ hands it on as it is, and its users compare it with 1."""
-        return bytes([data])
-
-
-class _Oid(ber.ObjectIdentifier):  # type: ignore[misc]
-    def encode_content(self, data: str, values: object = None) -> bytes:
-        return _encode_oid(data)
-
-    def decode_content(self, data: bytearray, offset: int, length: int) -> tuple[str, int]:
-        if length > _LONGEST_NUMBER:
-            raise Malformed("an object identifier is too long")
-        return _decode_oid(bytes(data[offset : offset + length])), offset + length
-
-
-@lru_cache
-def _encode_oid(oid: str) -> bytes:
-    return bytes(ber.encode_object_identifier(oid))
-
-
-@lru_cache
-def _decode_oid(data: bytes) -> str:
-    return str(ber.decode_object_identifier(data, 0, len(data)))
-
-
-class _Attributes(ber.SequenceOf):  # type: ignore[misc]
-    """They are most of a search, and clients send the same few lists again and again."""
-
-    known: ClassVar[dict[bytes, list[Fields]]] = {}
-
-    def decode_content(self, data: bytearray, offset: int, length: int) -> tuple[list[Fields], int]:
-        encoded = bytes(data[offset : offset + length])
-        if (attributes := self.known.get(encoded)) is None:
-            attributes, _ = super().decode_content(data, offset, length)
-            if length < 100 and len(self.known) < 1000:
-                self.known[encoded] = attributes
-        return attributes, offset + length
-
-
-class _Compiler(ber.Compiler):  # type: ignore[misc]
-    """Numbers get a bound. A megabyte of one would take minutes to read, and Python would not print it."""
-
-    def compile_implicit_type(self, name: str, descriptor: Fields, module: str) -> Any:
-        own = {"BOOLEAN": _Boolean, "INTEGER": _Integer, "OBJECT IDENTIFIER": _Oid}.get(descriptor["type"])
-        compiled: Any = own(name) if own else super().compile_implicit_type(name, descriptor, module)
-        is_attributes = descriptor.get("element", {}).get("type") == "Attribute"
-        return _Attributes(name, compiled.element_type) if is_attributes else compiled
+_SHORT = 0x7F  # bytes
 
 
 @cache
 def types() -> dict[str, Any]:
     """Compiling takes a good part of a second, so a server calls this before it listens."""
     module = Path(__file__).with_name("z3950.asn").read_text("ascii")
-    compiled: dict[str, Any] = _Compiler(asn1tools.parse_string(module)).process()["Z3950"]
+    compiled: dict[str, Any] = Compiler(asn1tools.parse_string(module)).process()["Z3950"]
     return compiled
 
 
@@ -96,8 +40,10 @@ def decode(type_name: str, data: bytes) -> Any:
 
 def decode_apdu(apdu: bytes, limits: Limits) -> tuple[str, Fields]:
     limits.allow_nesting()
-    kind, fields = decode("APDU", definite(apdu, limits))
-    return kind, fields
+    if len(apdu) <= min(_SHORT, limits.nesting):  # it cannot be deep, and YAZ gives its lengths
+        with suppress(Malformed):
+            return decode("APDU", apdu)  # type: ignore[no-any-return]
+    return decode("APDU", definite(apdu, limits))  # type: ignore[no-any-return]
 
 
 def external(oid: str, type_name: str, value: Any) -> Fields:

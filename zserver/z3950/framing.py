@@ -1,7 +1,5 @@
 """Cutting a byte stream into APDUs, and bounding their size and depth before the codec sees them."""
 
-from contextlib import suppress
-
 from zserver.config import Limits
 
 _CONSTRUCTED = 0x20
@@ -42,11 +40,11 @@ def _header(data: bytes | bytearray, at: int) -> tuple[int, int, int | None]:
     return tag_end, start, int.from_bytes(data[tag_end + 1 : start])
 
 
-def _length(size: int) -> bytes:
+def length_octets(size: int) -> bytes:
     if size < 0x80:
-        return bytes([size])
+        return size.to_bytes()
     width = (size.bit_length() + 7) // 8
-    return bytes([0x80 | width]) + size.to_bytes(width)
+    return ((0x80 | width) << 8 * width | size).to_bytes(width + 1)
 
 
 class Framer:
@@ -100,8 +98,6 @@ def _check_shape(depth: int, values: int, limits: Limits) -> None:
 
 def definite(apdu: bytes, limits: Limits) -> bytes:
     """The APDU with every length given, and true. asn1tools needs the one and does not check the other."""
-    if _is_short_and_sound(apdu, limits):
-        return apdu
     pieces: list[bytes] = []
     # For each value that is open: its place in `pieces`, the bytes written before it, and where it ends.
     enclosing: list[tuple[int, int, int | None]] = []
@@ -111,7 +107,7 @@ def definite(apdu: bytes, limits: Limits) -> bytes:
             place, before, end = enclosing[-1]
             if at == end or (end is None and apdu[at : at + 2] == _END):
                 at += 2 * (end is None)
-                length = _length(written - before)
+                length = length_octets(written - before)
                 pieces[place] += length
                 written += len(length)
                 enclosing.pop()
@@ -134,27 +130,6 @@ def definite(apdu: bytes, limits: Limits) -> bytes:
             at = end
         _check_shape(len(enclosing), len(pieces), limits)
     return b"".join(pieces)
-
-
-def _is_short_and_sound(apdu: bytes, limits: Limits) -> bool:
-    """Most are, and then need no copy."""
-    if len(apdu) > min(0x7F, limits.nesting):
-        return False
-    at, ends = 0, [len(apdu)]
-    with suppress(IndexError):
-        while ends:
-            first = apdu[at]
-            at += 2 if first & 0x1F != 0x1F else 3 + (apdu[at + 1] > 0x7F)
-            end = at + apdu[at - 1]
-            if end > ends[-1] or (first & 0x1F == 0x1F and apdu[at - 2] > 0x7F):
-                return False
-            if first & _CONSTRUCTED:
-                ends.append(end)
-            else:
-                at = end
-            while ends and at == ends[-1]:
-                ends.pop()
-    return not ends
 
 
 def reference_id(apdu: bytes | bytearray) -> bytes | None:

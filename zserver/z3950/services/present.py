@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice
+from typing import cast
 
 from zserver.catalogue import Hit, ResultSet, Visit
 from zserver.diagnostics import Condition, Diagnostic
@@ -19,6 +20,7 @@ Range = tuple[int, int]  # a position, from 1, and a count
 
 _ENVELOPE = 48  # the most that a response adds to its records, beside its referenceId
 _SMALLEST_RECORD = 40
+_STRUCTURED = {Syntax.SUTRS: "Text", Syntax.OPAC: "OpacRecord"}
 
 
 async def serve(operation: Operation) -> Fields:
@@ -75,9 +77,7 @@ async def retrieve(
 
     def work(visit: Visit) -> Packer:
         packer = Packer(room, operation.agreement)
-        packer.pack(
-            _retrieved(operation, visit, visit.fetch(found, _numbers(found, spans, len(positions))), wishes)
-        )
+        packer.pack(_retrieved(operation, visit.fetch(found, _numbers(found, spans, len(positions))), wishes))
         return packer
 
     packed = await operation.run(work)
@@ -108,19 +108,20 @@ def _numbers(found: ResultSet, spans: Sequence[range], most: int) -> list[int]:
     return numbers
 
 
-def _retrieved(
-    operation: Operation, visit: Visit, hits: Sequence[Hit], wishes: Wishes
-) -> Iterator[Retrieved]:
+def _retrieved(operation: Operation, hits: Sequence[Hit], wishes: Wishes) -> Iterator[Retrieved]:
     """One by one, so that none is rendered that will not be sent."""
+    by_name = {
+        name: (operation.agreement.write(name), wishes.by_database.get(name.casefold(), wishes.usual))
+        for name in {hit.database for hit in hits}
+    }
     for hit in hits:
         give_way()
-        database = operation.agreement.write(hit.database)
+        database, wish = by_name[hit.database]
         try:
-            syntax, content = hit.render(wishes.by_database.get(hit.database.casefold(), wishes.usual))
-            if isinstance(content, bytes) and syntax != Syntax.SUTRS:
-                yield Retrieved(database, syntax.value, "octets", content)
+            syntax, content = hit.render(wish)
+            if type_name := _STRUCTURED.get(syntax):
+                yield Retrieved(database, syntax, "structured", codec.encode(type_name, content))
             else:
-                structured = codec.encode("Text" if syntax == Syntax.SUTRS else "OpacRecord", content)
-                yield Retrieved(database, syntax.value, "structured", structured)
+                yield Retrieved(database, syntax, "octets", cast(bytes, content))
         except Diagnostic as surrogate:
             yield Retrieved(database, refusal=surrogate)
