@@ -10,6 +10,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ import click
 from benchmarks import driving, queries, report
 from benchmarks.contenders import Zserver, memory, timed
 from benchmarks.driving import milliseconds, spread
+from benchmarks.grow import grow
 from benchmarks.queries import Query
 from tests.support.marc import titled
 from tests.support.postgresql import Cluster
@@ -86,17 +88,20 @@ class Race:
             "UNIMARC": self.in_turns(partial(present, "unimarc"), sought, ours),
         }
 
-    def costly(self, ids: list[Query]) -> None:
-        for one in self._ours:
-            client, total = self._clients[one.name], 0.0
-            for name, pqf in driving.COSTLY.items():
+    def costly(self) -> None:
+        for name, pqf in driving.COSTLY.items():
+            for server, client in self._clients.items():
                 start = time.perf_counter()
                 try:
                     outcome = f"{client.count(pqf):,} hits"
                 except Refused as refused:
                     outcome = f"diagnostic {refused.code}"
-                total += (seconds := time.perf_counter() - start)
-                self.figures["costly"][name][one.name] = (seconds * 1000, outcome)
+                self.figures["costly"][name][server] = ((time.perf_counter() - start) * 1000, outcome)
+
+    def neighbours(self, ids: list[Query]) -> None:
+        for one in self._ours:
+            client = self._clients[one.name]
+            total = sum(row[one.name][0] for row in self.figures["costly"].values()) / 1000
             for name, neighbour in (
                 ("alone", ExitStack()),
                 ("beside", driving.costly_neighbour(self._connect[one.name])),
@@ -132,27 +137,26 @@ class Race:
 @click.argument("file", type=click.Path(exists=True, dir_okay=False, path_type=Path))
 @click.option("--only", type=click.Choice(_NAMES), multiple=True, help="Leave the other servers out.")
 @click.option("--count", default=500, show_default=True, help="Queries of each class.")
+@click.option("--copies", default=1, help="Race each server against itself on so many copies of FILE.")
 @click.option("--save", type=click.Path(path_type=Path), help="Keep the figures, as JSON.")
 @click.option("--chart", type=click.Path(path_type=Path), help="Draw the medians, as SVG.")
-def main(file: Path, only: tuple[str, ...], count: int, save: Path | None, chart: Path | None) -> None:
+def main(
+    file: Path, only: tuple[str, ...], count: int, copies: int, save: Path | None, chart: Path | None
+) -> None:
     """FILE is MARC 21 in ISO 2709 and UTF-8, plain or packed. Stores go in a temporary folder: see TMPDIR."""
     figures: report.Figures = defaultdict(lambda: defaultdict(dict))
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        with (plain := folder / "records.mrc").open("wb") as copy:
-            copy.writelines(queries.records_in(file))
-        makers = {
-            "Zebra": lambda: Zebra(folder / "zebra"),
-            "SQLite": lambda: Zserver("SQLite", folder / "sqlite", str(folder / "store.db")),
-            "PostgreSQL": lambda: Zserver(
-                "PostgreSQL", folder / "postgresql", stack.enter_context(Cluster(durable=True)).new_database()
-            ),
-        }
-        contenders = [makers[name]() for name in only or _NAMES]
-        for one in contenders:
-            click.echo(f"Loading {one.name}", err=True)
+        files = {"": (plain := grow(file, 1, folder / "records.mrc"))}
+        if copies > 1:
+            files[f" ×{copies}"] = grow(plain, copies, folder / "grown.mrc")
+        contenders = []
+        for kind, (size, records) in product(only or _NAMES, files.items()):
+            click.echo(f"Loading {kind}{size}", err=True)
+            contenders.append(one := contender(kind, folder / f"{kind}{len(contenders)}", stack))
+            one.name += size
             os.sync()
-            seconds, peak = timed(one.loading(plain), folder)
+            seconds, peak = timed(one.loading(records), folder)
             figures["load"]["seconds"][one.name], figures["memory"]["load"][one.name] = seconds, peak
             figures["load"]["size"][one.name] = one.size()
         os.sync()
@@ -162,6 +166,14 @@ def main(file: Path, only: tuple[str, ...], count: int, save: Path | None, chart
         save.write_text(json.dumps(figures, indent=1))
     if chart:
         report.draw(figures, chart)
+
+
+def contender(kind: str, folder: Path, stack: ExitStack) -> Zebra | Zserver:
+    if kind == "Zebra":
+        return Zebra(folder)
+    if kind == "SQLite":
+        return Zserver(kind, folder, str(folder / "store.db"))
+    return Zserver(kind, folder, stack.enter_context(Cluster(durable=True)).new_database())
 
 
 def run(race: Race, file: Path, count: int) -> None:
@@ -176,7 +188,8 @@ def run(race: Race, file: Path, count: int) -> None:
         if mixed:
             race.crowd(clients, mixed)
     race.services(drawn["Title word"][-count:])
-    race.costly(drawn["Id"][-2 * count :])
+    race.costly()
+    race.neighbours(drawn["Id"][-2 * count :])
     race.freshness()
 
 

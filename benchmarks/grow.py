@@ -1,4 +1,4 @@
-"""python -m benchmarks.grow FILE COPIES OUTPUT: a larger catalogue, made of altered copies of a real one."""
+"""A larger catalogue, made of altered copies of a real one."""
 
 import re
 from collections.abc import Callable
@@ -6,8 +6,6 @@ from functools import lru_cache, partial
 from pathlib import Path
 from string import ascii_lowercase
 from zlib import crc32
-
-import click
 
 from benchmarks.queries import records_in
 from zserver.marc import iso2709
@@ -44,17 +42,10 @@ def altered(data: bytes, copy: int) -> bytes:
     return iso2709.assemble(leader, [(tag, changed(tag, value)) for tag, value in fields])
 
 
-@click.command()
-@click.argument("file", type=click.Path(exists=True, dir_okay=False, path_type=Path))
-@click.argument("copies", type=click.IntRange(1))
-@click.argument("output", type=click.Path(dir_okay=False, path_type=Path))
-def main(file: Path, copies: int, output: Path) -> None:
-    """The first copy is FILE as it is. The others have new ids and ISBNs, and varied words."""
-    with output.open("xb") as grown:
+def grow(file: Path, copies: int, output: Path) -> Path:
+    """The first copy is the file as it is. The others have new ids and ISBNs, and varied words."""
+    with output.open("wb") as grown:
         grown.writelines(records_in(file))
         for copy in range(1, copies):
             grown.writelines(map(partial(altered, copy=copy), records_in(file)))
-
-
-if __name__ == "__main__":
-    main()
+    return output

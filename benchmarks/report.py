@@ -19,7 +19,7 @@ def _pair(times: tuple[float, float]) -> str:
 
 
 def _table(title: str, rows: Mapping[str, Mapping[str, Any]], show: Callable[[Any], str]) -> str:
-    servers = [name for name in _COLOURS if any(name in row for row in rows.values())]
+    servers = list(dict.fromkeys(name for row in rows.values() for name in row))
     lines = [[title, *servers], ["---"] + ["--:"] * len(servers)]
     lines += [
         [name, *(show(row[one]) if one in row else "" for one in servers)] for name, row in rows.items()
@@ -64,11 +64,12 @@ def draw(figures: Figures, file: Path) -> None:
 
     rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "zserver", "font.family": "sans-serif"})
     rows = figures["cycles"]
+    width = 0.8 / len(rows["Id"])
     axes = (figure := Figure(figsize=(8, 4.6), layout="constrained")).subplots()
     for place, server in enumerate(rows["Id"]):
-        places = [at + 0.27 * (place - 1) for at in range(len(rows))]
-        bars = axes.barh(places, [row[server][0] for row in rows.values()], 0.25, color=_COLOURS[server])
-        bars.set_label(server if server == "Zebra" else f"zserver on {server}")
+        places = [at - 0.4 + width * (place + 0.5) for at in range(len(rows))]
+        bars = axes.barh(places, [row[server][0] for row in rows.values()], width, color=_COLOURS.get(server))
+        bars.set_label(server if server.startswith("Zebra") else f"zserver on {server}")
         axes.bar_label(bars, fmt=_number, padding=3, fontsize=8)
     axes.set_yticks(range(len(rows)), list(rows))
     axes.set_xlabel("Median milliseconds for a search and up to ten records. Shorter is better")
