@@ -1,9 +1,7 @@
 """The connections that answer clients, and the turns that their work takes on the event loop."""
 
 import asyncio
-import time
 from contextlib import closing
-from unittest.mock import Mock
 
 import pytest
 from sqlalchemy import Integer, func, literal_column, select
@@ -11,6 +9,8 @@ from sqlalchemy import Integer, func, literal_column, select
 from tests.support import postgresql
 from tests.support.marc import titled
 from tests.support.servers import Library, eventually
+from zserver.catalogue import Client
+from zserver.catalogue.lanes import Lanes, Ticket
 from zserver.store.engines import engine_for
 from zserver.store.links import Links
 from zserver.turns import Turns, give_way
@@ -30,14 +30,18 @@ def links(library):
 
 
 def begin(turns, work):
-    return asyncio.create_task(turns.run(work, Mock(deadline=time.monotonic() + 60)))
+    async def run():
+        await (ticket := Ticket(Lanes(), Client(""), 60)).enter()
+        return await turns.run(work, ticket)
+
+    return asyncio.create_task(run())
 
 
 def test_an_endless_statement_holds_nobody_up_and_can_be_cancelled(library, links):
     async def main():
         turns, is_running = Turns(), asyncio.Event()
         endless = begin(turns, lambda: links.lend(lambda link: is_running.set() or link.rows(ENDLESS, {})))
-        await is_running.wait()
+        await asyncio.wait_for(is_running.wait(), 60)
         await asyncio.sleep(0.1)
         assert await begin(turns, lambda: links.lend(lambda link: link.rows(ONE, {}))) == [(1,)]
         endless.cancel()

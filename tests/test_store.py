@@ -56,3 +56,11 @@ def test_order_does_not_depend_on_postgresqls_locale(cluster, tmp_path):
     with library.connected() as client:
         assert [term for term, _, _ in client.scan("@attr 1=4 @attr 4=1 s")] == ["sea", "sea shells", "seal"]
         assert client.ids("@attr 1=4 @attr 3=1 sea") == ["a", "c"]
+
+
+def test_a_restored_backup_can_be_read_while_it_is_written(sqlite_library, tmp_path):
+    sqlite_library.load(titled("a", "A"))
+    sqlite_library.sql(f"VACUUM INTO '{tmp_path}/backup.db'")
+    restored = Library(tmp_path, f"{tmp_path}/backup.db")
+    restored.load(titled("b", "B"))
+    assert restored.sql("PRAGMA journal_mode") == [("wal",)]

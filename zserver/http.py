@@ -18,7 +18,7 @@ from zserver.config import Limits
 
 log = logging.getLogger(__name__)
 
-_FORM = "application/x-www-form-urlencoded"
+_FORM, _XML = "application/x-www-form-urlencoded", "text/xml"
 _LONGEST_HEAD = 1 << 17  # a GET with a thousand ISBNs
 _MOST_PARAMETERS = 100
 _FAREWELLS = {Reason.RESOURCES: HTTPStatus.SERVICE_UNAVAILABLE, Reason.SECURITY: HTTPStatus.FORBIDDEN}
@@ -32,6 +32,7 @@ class Request:
     headers: dict[str, str]  # by names in lower case
     address: str
     is_secure: bool
+    xml: bytes = b""  # a body that is not a form
 
     def origin(self, usual_port: int) -> tuple[str, int]:
         """The host and port as the client knows them, which behind Docker are not ours."""
@@ -172,17 +173,17 @@ class Exchange:
         headers = {name.decode(): value.decode("latin-1") for name, value in head.headers}
         if head.method not in (b"GET", b"HEAD", b"POST"):
             return Response(b"", status=HTTPStatus.METHOD_NOT_ALLOWED, headers={"Allow": "GET, HEAD, POST"})
-        if self._body and not headers.get("content-type", _FORM).lower().startswith(_FORM):
-            return Response.plain(
-                HTTPStatus.UNSUPPORTED_MEDIA_TYPE, f"A POST must be {_FORM}. SOAP is not spoken."
-            )
+        kind, body = headers.get("content-type", _FORM).lower(), bytes(self._body)
+        if body and not kind.startswith((_FORM, _XML)):
+            return Response.plain(HTTPStatus.UNSUPPORTED_MEDIA_TYPE, f"A POST must be {_FORM} or {_XML}")
+        form, xml = (b"", body) if kind.startswith(_XML) else (body, b"")
         try:
             url = urlsplit(head.target.decode("latin-1"))
-            parameters = _parameters(url.query.encode("latin-1")) | _parameters(bytes(self._body))
+            parameters = _parameters(url.query.encode("latin-1")) | _parameters(form)
         except ValueError:
             return Response.plain(HTTPStatus.BAD_REQUEST)
         return await self._handler(
-            Request(head.method.decode(), unquote(url.path), parameters, headers, *self._origin)
+            Request(head.method.decode(), unquote(url.path), parameters, headers, *self._origin, xml)
         )
 
     def _send(self, response: Response) -> None:

@@ -26,7 +26,7 @@ class Timekeeper(Protocol):
     def count(self, seconds: float) -> None:
         """A turn took so long."""
 
-    def before_waiting(self) -> None:
+    async def before_waiting(self) -> None:
         """What this raises is raised inside the work."""
 
 
@@ -75,7 +75,7 @@ class Turns:
                 while runner.is_busy:
                     resume: Callable[[Any], Any]
                     try:
-                        keeper.before_waiting()
+                        await keeper.before_waiting()
                         resume, given = runner.switch, await (outcome or self._next_turn)()
                     except BaseException as error:  # noqa: BLE001
                         resume, given = runner.throw, error

@@ -30,6 +30,7 @@ def rows(library, *arguments, status=0):
         (["--author", "Darwin, Charles", "--title", "beagle"], ["demo04"]),
         (["@attr 1=4 @attr 5=1 @or whal mis"], ["demo01", "demo05"]),
         (["darwin", "--limit", 1], ["demo03"]),
+        (["darw*", "AND", "beagle"], ["demo04"]),
         (["zzz"], []),
     ],
 )
@@ -97,6 +98,10 @@ def test_failure_and_wrong_usage(demo, server):
     assert "refused the login" in printed
     assert "hush" not in printed
     assert "ends where a term should be" in demo.run("search", "@and a", status=1)
+    assert "is not in utf-8" in demo.run("search", "mis\udce9rables", status=2)
+    assert "[" not in demo.run("search", "--format", "json", "@attr 1=9999 a", status=1)
+    no_database = server.target().partition("/")[0]
+    assert "Nowhere" in demo.run("search", "--target", no_database, "--database", "Nowhere", "a", status=1)
     assert "give a QUERY" in demo.run("search", status=2)
 
 

@@ -29,7 +29,7 @@ def code(response):
     return int(response.findtext(".//{*}diagnostic/{*}uri", "/0").rpartition("/")[2])
 
 
-@pytest.mark.parametrize("method", ["get", "post"])
+@pytest.mark.parametrize("method", ["get", "post", "soap"])
 @pytest.mark.parametrize("version", ["1.1", "1.2", "2.0"])
 def test_zoomsh_searches_and_scans(server, version, method):
     opening = [f"set sru {method}", f"set sru_version {version}", f"connect http://{server.target()}"]
@@ -63,6 +63,9 @@ def test_cql_over_z3950(server):
         ('title == "voyage"', ""),
         ('title = "^voyage"', "04"),
         ('title = "^beagle"', ""),
+        ('title all "moby - dic* &"', "01"),
+        ("dc.type = Text and title = beagle", "04"),
+        (r'title =/regexp "\pLhale"', "01"),
         ("title = mis*", "05"),
         ("title = *agle", "04"),
         ("title = wh?le", "01"),
@@ -172,7 +175,8 @@ def test_partners_log_in_by_basic(server):
         (b"GET /Default HTTP/1.1\r\nHost: a\r\n\r\nGET /favicon.ico HTTP/1.0\r\n\r\n", [b"200", b"404"]),
         (b"POST /Default HTTP/1.1\r\nHost: a\r\nContent-Length: 2000000\r\n\r\n", [b"413"]),
         (b"DELETE /Default HTTP/1.0\r\n\r\n", [b"405"]),
-        (b"POST /Default HTTP/1.0\r\nContent-Type: text/xml\r\nContent-Length: 1\r\n\r\n<", [b"415"]),
+        (b"POST /Default HTTP/1.0\r\nContent-Type: text/xml\r\nContent-Length: 1\r\n\r\n<", [b"400"]),
+        (b"POST /Default HTTP/1.0\r\nContent-Type: text/csv\r\nContent-Length: 1\r\n\r\n<", [b"415"]),
         (b"hello\r\n\r\n", [b"400"]),
     ],
 )

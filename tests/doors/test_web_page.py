@@ -143,3 +143,8 @@ def test_a_setting_turns_the_page_off(sqlite_library):
     sqlite_library.configure("[web]\nenabled = false")
     with sqlite_library.serving() as server:
         assert "html" not in fetch(server.port).getheader("Content-Type")
+
+
+@pytest.mark.parametrize("typed", ["darw* beag*", "darwin AND beagle", "*eagle"])
+def test_habits_from_other_catalogues(server, typed):
+    assert "1 record for" in fetch(server.port, "/", {"q": typed}).text

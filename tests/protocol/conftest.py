@@ -65,7 +65,10 @@ def server(stocked):
 
 
 class SlowSearch:
-    """A search for the word `slow` works on, as a long one does, until it is released or stopped."""
+    """A search for the word `slow` works on, as a long one does, until it is released or stopped.
+
+    One for `sluggish` takes a second.
+    """
 
     def __init__(self):
         self.released = threading.Event()
@@ -88,6 +91,9 @@ def slow(monkeypatch):
     def held_up(query, source, *more):
         if getattr(query, "text", "") == "slow":
             search.hold(source.budget)
+        for _ in range(200 if getattr(query, "text", "") == "sluggish" else 0):
+            give_way()
+            time.sleep(0.005)
         return find(query, source, *more)
 
     monkeypatch.setattr(planner, "find", held_up)

@@ -118,3 +118,19 @@ def test_a_consortium_behind_one_address(limited):
     with limited() as server, ExitStack() as held:
         wires = [held.enter_context(server.wire()) for _ in range(300)]
         assert {int(wire.ask(apdus.search("atlas"))[23]) for wire in wires} == {300}
+
+
+def test_endless_searches_leave_room_for_one_that_is_merely_slow(limited, slow):
+    with limited("search_time = 300") as server, ExitStack() as held:
+        wires = [held.enter_context(apdus.Wire(server.port, f"127.0.0.{2 + at // 7}")) for at in range(8)]
+        for wire in wires:
+            wire.ask(apdus.init())
+        for wire in wires[:7]:
+            wire.send(apdus.search("slow"))
+        assert int(wires[7].ask(apdus.search("sluggish"))[23]) == 0
+
+
+def test_a_huge_pattern_is_refused(limited):
+    with limited() as server, server.connect() as client:
+        code, why = client.refusal(f'@attr 5=102 "{"(.?){1000}" * 20}"')
+        assert (code, "too large" in why) == (125, True)

@@ -34,7 +34,7 @@ class Catalogue:
         self._views = Views(settings)
 
     def visit(self, work: Callable[["Visit"], T], client: Client = OWNER) -> T:
-        """All that is done in one visit sees the catalogue as it was at one moment. It may begin twice."""
+        """All that is done in one visit sees the catalogue as it was at one moment. It may begin again."""
         budget = Budget(self.settings.limits)
         return self.store.read(budget, lambda reader: work(Visit(self._views, reader, client)))
 

@@ -45,7 +45,7 @@ class Output:
     def __init__(self, shows_distance: bool) -> None:
         self.count = 0
         self._shows_distance = shows_distance
-        self._write(self.opening)
+        self._unwritten = self.opening  # a search that is refused must write nothing
 
     def add(self, found: list[Found]) -> None:
         for one in found:
@@ -59,7 +59,8 @@ class Output:
         return iso2709.write(found.record)
 
     def _write(self, data: bytes) -> None:
-        click.echo(data, nl=False)
+        click.echo(self._unwritten + data, nl=False)
+        self._unwritten = b""
 
 
 class _Xml(Output):

@@ -84,9 +84,12 @@ def search(
     from zserver.client import targets as target_list
 
     text = _as_pqf(" ".join(query).strip(), fields)
-    others = [target_list.given(one, user, password, syntax) for one in target] + (
-        target_list.saved(targets) if targets else []
-    )
+    if any("\udc80" <= char <= "\udcff" for char in text):
+        raise click.UsageError(
+            f"the query is not in {sys.getfilesystemencoding()}: check the terminal's settings"
+        )
+    others = [target_list.given(one, database, user, password, syntax) for one in target]
+    others += target_list.saved(targets) if targets else []
     if explain and others:
         raise click.UsageError("--explain is for the local store")
     if near and not any(one.latitude is not None for one in others):
@@ -115,18 +118,18 @@ def _as_pqf(text: str, fields: dict[str, str | None]) -> str:
     from zserver.search.pqf import quoted
 
     is_pqf = text.startswith("@")
-    typed = [(_USES[name], value) for name, value in fields.items() if value] + [(1016, text)] * bool(
-        text and not is_pqf
-    )
+    typed = [(_USES[name], value) for name, value in fields.items() if value]
+    if text and not is_pqf:
+        typed.append((1016, text))
     terms = [
-        f"@attr 1={use} {quoted(word)}"
+        f"@attr 1={use} {'@attr 5=1 ' * word.endswith('*')}{quoted(word.rstrip('*'))}"
         for use, value in typed
-        for word in (
-            [value]
-            if use == _USES["isbn"]
-            else [one for one in value.split() if any(map(str.isalnum, one))] or [value]
-        )
+        for word in ([value] if use == _USES["isbn"] else _words(value))
     ]
     if not (operands := [text] * is_pqf + terms):
         raise click.UsageError("give a QUERY, or --title, --author, --subject or --isbn")
     return "@and " * (len(operands) - 1) + " ".join(operands)
+
+
+def _words(text: str) -> list[str]:
+    return [one for one in text.split() if one != "AND" and any(map(str.isalnum, one))] or [text]

@@ -109,9 +109,11 @@ def saved(file: Path) -> list[Target]:
     return validate(_Saved, read_toml(file), file).targets
 
 
-def given(text: str, user: str, password: str, syntax: str) -> Target:
-    if not _ADDRESS.fullmatch(text):
+def given(text: str, database: str, user: str, password: str, syntax: str) -> Target:
+    if not (parts := _ADDRESS.fullmatch(text)):
         raise SettingsError(f"--target {_FORM}")
+    if not parts["database"] and database != DEFAULT_DATABASE:
+        text = f"{text.rstrip('/')}/{database}"
     return validate(
         Target, {"target": text, "user": user, "password": password, "syntax": syntax}, "--target"
     )

@@ -2,9 +2,8 @@
 
 import logging
 import re
-import threading
 from dataclasses import replace
-from functools import cache, reduce
+from functools import reduce
 from typing import Any
 
 from zserver.config import Limits
@@ -23,7 +22,7 @@ from zserver.search.query import (
     Truncation,
     Unit,
 )
-from zserver.turns import aside
+from zserver.turns import aside, give_way
 
 # Each context set's identifier, and the Use attribute of each of its indexes.
 CONTEXT_SETS: dict[str, tuple[str, dict[str, int]]] = {
@@ -96,37 +95,44 @@ _MATCHING = {"stem": Relation.STEM, "phonetic": Relation.PHONETIC, "relevant": R
 _GRANTED = {"ignorecase", "ignoreaccents", "masked", "word", "string", "number", "isodate", "uri"}
 _SPECIAL = re.compile(r"\\(.)|([*?^])|([^\\*?^]+)", re.DOTALL)
 _LONGEST = 200_000
-_lock = threading.Lock()
+_idle_parsers: list[Any] = []  # one cannot be shared while it gives way
 
 
-@cache
-def _parser() -> Any:
+def _new_parser() -> Any:
     from cql.parser import CQLParser12
 
     logging.getLogger("cql").setLevel(logging.CRITICAL)  # it would log each client's every slip
-    parser = CQLParser12()
+    parser: Any = CQLParser12()
     parser.build()
+    lexer = parser.lexer.lexer
+    next_token = lexer.token
+
+    def paced_token() -> Any:
+        give_way()
+        return next_token()
+
+    lexer.token = paced_token
     return parser
 
 
 def _parsed(text: str) -> Any:
+    if len(text) > _LONGEST:
+        raise Diagnostic(Condition.TERM_TOO_LONG, _LONGEST, sru=12)
+    while not _idle_parsers:
+        aside(lambda: _idle_parsers.append(_new_parser()))
     from cql.lexer import CQLLexerError
     from cql.parser import CQLParserError
 
-    if len(text) > _LONGEST:
-        raise Diagnostic(Condition.TERM_TOO_LONG, _LONGEST, sru=12)
-
-    def parse() -> Any:
-        with _lock:
-            return _parser().parse(" ".join(text.split()), tracking=True).root
-
+    parser = _idle_parsers.pop()
     try:
-        return aside(parse)
+        return parser.parse(" ".join(text.split()), tracking=True).root
     except CQLLexerError:
         raise Diagnostic(Condition.MALFORMED_QUERY, "a quotation mark is not closed", sru=14) from None
     except CQLParserError as error:
         reason = "it ends too soon: put several words in quotes" if "EOF" in str(error) else error
         raise Diagnostic(Condition.MALFORMED_QUERY, reason) from None
+    finally:
+        _idle_parsers.append(parser)
 
 
 def read(text: str, limits: Limits) -> tuple[Query, list[SortKey]]:
@@ -199,6 +205,7 @@ class _Reader:
         return Operator(name).join(left, right)
 
     def _count(self, operators: int) -> None:
+        give_way()
         self._operators += operators
         if self._operators > self._limits.operators:
             raise Diagnostic(Condition.TOO_MANY_OPERATORS, self._limits.operators)
@@ -229,7 +236,8 @@ class _Reader:
                 return term(text, structure=Structure.PHRASE, completeness=Completeness.FIELD)
             case "all" | "any", words:
                 self._count(len(words) - 1)
-                terms: list[Query] = [term(word) for word in words or [""]]
+                sought = [word for word in words if any(map(str.isalnum, word))]  # not a lone & or dash
+                terms: list[Query] = [term(word) for word in sought or words or [""]]
                 whole = relation == "all" and not re.search(r"[*?^]", text)
                 return (
                     term(text)

@@ -18,7 +18,9 @@ ANY_RUN = ".*"
 _FIRST_MARK = 0xF0000
 _MARK = re.compile("([\U000f0000-\U000fffff])")
 _MASKS = {Truncation.HASH: re.compile("(#+)"), Truncation.Z39_58: re.compile(r"(#|\?[0-9]{0,2})")}
-_REGEX_PART = re.compile(r"\[\^?\]?(?:\[:\w+:\]|\\.|[^]])*\]|\{[0-9,]+\}|\\[pP]\{\w+\}|\\?.", re.DOTALL)
+_REGEX_PART = re.compile(
+    r"\[\^?\]?(?:\[:\w+:\]|\\.|[^]])*\]|\{[0-9,]+\}|\\[pP](?:\{\w+\}|\w)|\\?.", re.DOTALL
+)
 
 _UP_TO = re.compile(r"\.\{0,([0-9]{1,3})\}")
 
@@ -26,6 +28,10 @@ _OPTIONS = re2.Options()
 _OPTIONS.log_errors = False
 _OPTIONS.never_nl = True
 _OPTIONS.never_capture = True
+# RE2 cannot give way, and its time for a letter may grow with the size of the pattern's program.
+_OPTIONS.max_mem = 1 << 20
+_LARGEST_PROGRAM = 20_000
+_MOST_AT_ONCE = 300  # values
 
 
 class Wildcards:
@@ -132,6 +138,8 @@ class Pattern:
         except re2.error as error:
             reason = error.args[0].decode(errors="replace") if isinstance(error.args[0], bytes) else error
             raise Diagnostic(Condition.MALFORMED_TERM, f"{regex}: {reason}") from None
+        if self._whole.programsize > _LARGEST_PROGRAM:
+            raise Diagnostic(Condition.MALFORMED_TERM, f"{regex}: pattern too large")
         try:
             bounds = self._whole.possiblematchrange(text.MAX_WORD)
         except re2.error:  # no bounds: a match may start with anything
@@ -147,7 +155,7 @@ class Pattern:
     def select(self, values: Iterable[str]) -> list[str]:
         """One pass over many values: a call into RE2 costs far more than a word does."""
         found: list[str] = []
-        for chunk in pieces(values, 300):
+        for chunk in pieces(values, min(_LARGEST_PROGRAM // self._whole.programsize, _MOST_AT_ONCE)):
             lines: Sequence[bytes] = self._lines.findall("\n".join(chunk).encode())
             found += [line.decode(errors="ignore") for line in lines if line]
         return found

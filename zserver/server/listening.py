@@ -48,6 +48,7 @@ def tls_context(settings: ServerSettings) -> ssl.SSLContext | None:
     if settings.tls_port is None or not settings.tls_certificate:
         return None
     context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    context.num_tickets = 0  # yaz-client takes each ticket's arrival for an empty APDU
     try:
         context.load_cert_chain(settings.tls_certificate, settings.tls_key, password="")
     except OSError as error:

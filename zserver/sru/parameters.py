@@ -25,6 +25,7 @@ _KNOWN = {
     "scan": {"scanClause", "responsePosition", "maximumTerms", "queryType"},
     "explain": set[str](),
 }
+_MOST_SORT_KEYS = 100  # so many must have one twice, and be refused
 _REFUSED = {"stylesheet": 110, "recordXPath": 72}
 
 
@@ -67,9 +68,8 @@ class Parameters:
 
     def query(self, limits: Limits) -> tuple[Query, list[SortKey]]:
         query, sort_by = self._read("query", "x-pquery", limits)
-        for key in self.text(
-            "sortKeys"
-        ).split():  # path, schema, whether ascending, and more that we pass over
+        for key in self.text("sortKeys").split()[:_MOST_SORT_KEYS]:
+            # A path, a schema, whether ascending, and more that we pass over.
             path, _, ascending, *_ = [*key.split(","), "", ""]
             sort_by.append(SortKey(cql.use_of(path.strip('"/'), {}), descending=ascending in ("0", "false")))
         return query, sort_by

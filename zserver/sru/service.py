@@ -11,7 +11,7 @@ from zserver.http import CHALLENGE, Request, Response
 from zserver.records import Syntax, Wish, xml
 from zserver.records.rendering import as_xml
 from zserver.records.wishes import SCHEMAS
-from zserver.sru import explain
+from zserver.sru import explain, soap
 from zserver.sru.parameters import SIGNS, Parameters
 from zserver.turns import give_way
 
@@ -20,10 +20,15 @@ _XML_GROWTH = 4  # MARCXML against ISO 2709, at most
 
 
 def is_sru(request: Request) -> bool:
-    return not SIGNS.isdisjoint(request.parameters)
+    return bool(request.xml) or not SIGNS.isdisjoint(request.parameters)
 
 
 async def answer(desk: Desk, request: Request) -> Response:
+    if request.xml:
+        try:
+            request = soap.opened(request)
+        except ValueError as error:
+            return Response.plain(HTTPStatus.BAD_REQUEST, f"That is not SRU over SOAP: {error}")
     asked, client = Parameters(request.parameters), Client(request.address)
     database = request.path.strip("/") or DEFAULT_DATABASE
     with desk.noting(Entry("sru", asked.operation, client, [database])) as entry:
@@ -40,6 +45,7 @@ async def answer(desk: Desk, request: Request) -> Response:
                 xml.add(root, "zs:numberOfRecords", str(entry.hits or 0))
             asked.dialect.add_diagnostic(root, refusal)
             body = xml.written(root)
+    body = soap.envelope(body) if request.xml else body
     response = Response(b'<?xml version="1.0" encoding="UTF-8"?>\n' + body, "text/xml; charset=utf-8")
     if entry.refusal and entry.refusal.condition in (Condition.ACCESS_DENIED, Condition.BAD_LOGIN):
         response.status, response.headers = (
@@ -56,13 +62,16 @@ class _Operation:
         self._request = request
         self._asked = asked
         self._entry = entry
+        self._records: list[bytes] = []  # written one by one, since writing thousands would not give way
 
     def perform(self, visit: Visit) -> bytes:
         root = self._asked.dialect.response(self._asked.operation)
         {"searchRetrieve": self._search, "scan": self._scan, "explain": self._explain}[self._asked.operation](
             visit, root
         )
-        return xml.written(root)
+        return xml.written(root).replace(
+            b"<zs:records />", b"<zs:records>%b</zs:records>" % b"".join(self._records)
+        )
 
     def _search(self, visit: Visit, root: Element) -> None:
         asked, entry, limits = self._asked, self._entry, self._settings.limits
@@ -77,7 +86,8 @@ class _Operation:
         if count and start > max(len(found), 1):
             raise Diagnostic(Condition.PRESENT_OUT_OF_RANGE, start)
         xml.add(root, "zs:numberOfRecords", str(len(found)))
-        listed, room = Element("zs:records"), limits.message_size
+        room = limits.message_size
+        self._records = listed = []
         for position, hit in enumerate(visit.fetch(found, found.numbers(start - 1, count)), start):
             give_way()
             try:
@@ -86,11 +96,11 @@ class _Operation:
                 entry.records += 1
             except Diagnostic as surrogate:
                 schema, content = _DIAGNOSTIC_SCHEMA, asked.dialect.diagnostic(surrogate)
-            listed.append(asked.dialect.record(schema, content, as_strings, position))
+            listed.append(xml.written(asked.dialect.record(schema, content, as_strings, position)))
             if room < 0:
                 break
-        if len(listed):
-            root.append(listed)
+        if listed:
+            SubElement(root, "zs:records")
         if start + len(listed) <= len(found):
             xml.add(root, "zs:nextRecordPosition", str(start + len(listed)))
 

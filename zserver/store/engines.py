@@ -43,7 +43,8 @@ class Engine(ABC):
         """Set up a new connection."""
 
     @abstractmethod
-    def prepare_new_store(self, connection: Connection) -> None: ...
+    def prepare_to_write(self, connection: Connection) -> None:
+        """Not only for a new store: one that was restored from a backup may have lost its settings."""
 
     @abstractmethod
     def writers_turn(
@@ -83,7 +84,7 @@ class SQLite(Engine):
     def prepare(self, driver: Any) -> None:
         driver.execute("PRAGMA journal_size_limit = 67108864")
 
-    def prepare_new_store(self, connection: Connection) -> None:
+    def prepare_to_write(self, connection: Connection) -> None:
         # Records are about 2 KB, and would leave a third of each 4 KB page empty.
         connection.exec_driver_sql("PRAGMA page_size = 16384")
         connection.exec_driver_sql("PRAGMA journal_mode = WAL")
@@ -143,7 +144,7 @@ class PostgreSQL(Engine):
         driver.execute("SET enable_seqscan = off; SET enable_bitmapscan = off; SET jit = off")
         driver.commit()
 
-    def prepare_new_store(self, connection: Connection) -> None:
+    def prepare_to_write(self, connection: Connection) -> None:
         encoding = connection.scalar(select(func.current_setting("server_encoding")))
         if encoding not in ("UTF8", "SQL_ASCII"):
             raise SettingsError(

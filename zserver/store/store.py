@@ -48,7 +48,7 @@ class Store:
     def read(self, budget: Budget, work: Callable[[Reader], T]) -> T:
         """In one unchanging view of the store. It never writes, so a replica will do.
 
-        `work` may be begun twice.
+        `work` may be begun again.
         """
         try:
             return self._links.lend(lambda link: work(Reader(link, budget)))
@@ -69,6 +69,7 @@ class Store:
     def writing(self, on_wait: Callable[[], None] = lambda: None) -> Iterator[Writer]:
         """The store's only writer until the block ends. An exception undoes all since the last commit."""
         with self._connection() as connection, self._engine.writers_turn(connection, on_wait):
+            self._engine.prepare_to_write(connection)
             connection.exec_driver_sql(self._engine.begin_writing)
             writer = Writer(connection, self._engine)
             yield writer
@@ -91,7 +92,7 @@ class Store:
             with self._engine.writers_turn(connection, lambda: None):
                 if self._is_current(connection, migrate):  # another process was quicker
                     return
-                self._engine.prepare_new_store(connection)
+                self._engine.prepare_to_write(connection)
                 connection.exec_driver_sql(self._engine.begin_writing)
                 schema.upgrade(connection)
                 connection.commit()

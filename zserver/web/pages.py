@@ -14,7 +14,7 @@ from zserver.diagnostics import Condition, Diagnostic
 from zserver.http import CHALLENGE, Request, Response
 from zserver.records import Syntax, Wish
 from zserver.records.summary import summarise
-from zserver.search.query import ANY, Relation, Term
+from zserver.search.query import ANY, Relation, Term, Truncation
 from zserver.web import views
 
 _PAGE_SIZE = 20
@@ -61,6 +61,16 @@ def _templates() -> Environment:
     )
     templates.tests["web_address"] = lambda url: bool(re.match(r"(?i)https?://[^\s/]", url))
     return templates
+
+
+def _as_term(typed: str, use: int) -> Term:
+    """People join words with AND, and cut them short with a star, as other catalogues have taught them."""
+    words = re.sub(r"(?<=\S)\s+AND\s+(?=\S)", " ", typed)
+    if "*" not in words:
+        return Term(words, use, Relation.RELEVANCE)
+    return Term(
+        words.replace("#", " ").replace("*", "#"), use, Relation.RELEVANCE, truncation=Truncation.HASH
+    )
 
 
 async def answer(desk: Desk, request: Request) -> Response:
@@ -164,7 +174,7 @@ class _Page:
         if len(words) > self._settings.limits.term_length:
             raise Diagnostic(Condition.TERM_TOO_LONG, self._settings.limits.term_length)
         _, use = _INDEXES.get(self._given.get("in", ""), _INDEXES["any"])
-        self._entry.query = query = Term(words, use, Relation.RELEVANCE)
+        self._entry.query = query = _as_term(words, use)
         found = visit.search(self._entry.databases, query)
         pages = max(-(-len(found) // _PAGE_SIZE), 1)
         page = min(int(number), pages) if re.fullmatch("[1-9][0-9]{0,8}", number) else 1

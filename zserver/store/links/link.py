@@ -46,7 +46,7 @@ class Link(ABC):
 
     @abstractmethod
     def read(self, work: Callable[[], T]) -> T:
-        """In one unchanging view of the store. `work` may be begun twice."""
+        """In one unchanging view of the store. `work` may be begun again."""
 
     @abstractmethod
     def rows(self, statement: Statement, values: dict[str, object]) -> Rows: ...
