@@ -17,7 +17,7 @@ from typing import Any
 import click
 
 from benchmarks import driving, queries, report
-from benchmarks.contenders import Zserver, memory, timed
+from benchmarks.contenders import Zserver, memory, timed, warm
 from benchmarks.driving import milliseconds, spread
 from benchmarks.grow import grow
 from benchmarks.queries import Query
@@ -160,6 +160,8 @@ def main(
             figures["load"]["seconds"][one.name], figures["memory"]["load"][one.name] = seconds, peak
             figures["load"]["size"][one.name] = one.size()
         os.sync()
+        for one in contenders:
+            warm(one.folder)
         run(Race(contenders, stack, figures), plain, count)
     click.echo(report.tables(figures))
     if save:

@@ -22,6 +22,13 @@ class Zserver:
     def loading(self, file: Path) -> list[str]:
         return [COMMAND, "load", *self.library.flags(), str(file)]
 
+    @property
+    def folder(self) -> Path:
+        """Where its store is."""
+        if "://" in self.library.location:
+            return Path(self.library.sql("SHOW data_directory")[0][0], "base")
+        return self.library.folder
+
     def size(self) -> int:
         if "://" in self.library.location:
             return int(self.library.sql("SELECT pg_database_size(current_database())")[0][0])
@@ -32,6 +39,14 @@ class Zserver:
         with self.library.process(*flags) as server:
             self.process = server.process
             yield server.target()
+
+
+def warm(folder: Path) -> None:
+    """The server that was loaded first must not be the one that has to go to the disk."""
+    for path in folder.rglob("*"):
+        with suppress(OSError), path.open("rb") as file:
+            while file.read(1 << 24):
+                pass
 
 
 def memory(pid: int) -> list[int]:

@@ -1,3 +1,4 @@
+import psycopg
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
@@ -49,9 +50,11 @@ def test_a_store_that_cannot_be_reached_is_named_without_its_password(tmp_path):
 
 @pytest.mark.yaz
 def test_order_does_not_depend_on_postgresqls_locale(cluster, tmp_path):
-    library = Library(
-        tmp_path, cluster.new_database("TEMPLATE template0 LOCALE_PROVIDER icu ICU_LOCALE 'en-u-ka-shifted'")
-    )
+    try:
+        url = cluster.new_database("TEMPLATE template0 LOCALE_PROVIDER icu ICU_LOCALE 'en-u-ka-shifted'")
+    except psycopg.NotSupportedError:
+        pytest.skip("this PostgreSQL was built without ICU")
+    library = Library(tmp_path, url)
     library.load(titled("a", "Sea shells"), titled("b", "Seal"), titled("c", "Sea"))
     with library.connected() as client:
         assert [term for term, _, _ in client.scan("@attr 1=4 @attr 4=1 s")] == ["sea", "sea shells", "seal"]

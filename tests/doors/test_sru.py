@@ -66,6 +66,7 @@ def test_cql_over_z3950(server):
         ('title all "moby - dic* &"', "01"),
         ("dc.type = Text and title = beagle", "04"),
         (r'title =/regexp "\pLhale"', "01"),
+        (r'cql.anywhere =/regexp "\pLhale"', "01"),
         ("title = mis*", "05"),
         ("title = *agle", "04"),
         ("title = wh?le", "01"),

@@ -4,6 +4,8 @@ import lzma
 import pytest
 
 from tests.support.marc import BOOK, id_of, lines_of, raw_record, titled
+from zserver.ingest import index_updates, loader
+from zserver.store import BLOCK_SIZE
 
 pytestmark = pytest.mark.yaz
 
@@ -105,3 +107,19 @@ def test_a_file_that_is_not_marc(sqlite_library, content, cause):
 def test_database_names_ignore_case(library):
     library.load(titled("a", "A"), database="Main")
     assert library.load(titled("a", "A"), database="MAIN").startswith("0 added")
+
+
+@pytest.mark.yaz
+def test_records_that_change_again_while_their_block_is_being_written(library, monkeypatch):
+    library.load(titled("first", "First"))
+    library.sql(f"UPDATE databases SET next_number = {2 * BLOCK_SIZE - 6}")
+    library.sql("INSERT INTO blocks (block, database_id) SELECT 1, id FROM databases")
+    monkeypatch.setattr(loader, "_BATCH_RECORDS", 3)
+    monkeypatch.setattr(index_updates, "_ROWS_TO_A_STEP", 1)
+    for name, word, numbers in (("a.mrc", "Old", range(12)), ("b.mrc", "New", range(0, 12, 2))):
+        (library.folder / name).write_bytes(b"".join(titled(f"r{at}", f"{word} book{at}") for at in numbers))
+    library.run("load", library.folder / "a.mrc", library.folder / "b.mrc")
+    library.run("check")
+    with library.connected() as client:
+        assert client.ids("old") == [f"r{at}" for at in range(1, 12, 2)]
+        assert client.ids("new") == [f"r{at}" for at in range(0, 12, 2)]

@@ -1,9 +1,9 @@
 """Working out how records change the index, and gathering those changes until they are written."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
-from itertools import groupby, repeat
+from itertools import groupby, islice, repeat
 from operator import attrgetter, itemgetter
 
 from pyroaring import BitMap
@@ -17,7 +17,9 @@ from zserver.store import BLOCK_SIZE, FieldClass, Writer, bitmaps
 from zserver.store.writer import Posting
 
 # At about 150 bytes each, this bounds a load's memory.
-_MOST_PENDING = 2_500_000
+_MOST_PENDING = 4_500_000
+# A finished block is written a little after each batch. All at once, it would leave the workers idle.
+_ROWS_TO_A_STEP, _STEPS_TO_A_BATCH = 50_000, 5
 
 
 def _by_block() -> dict[int, Postings]:
@@ -73,6 +75,7 @@ class PendingIndex:
         self._taken, self._put = _by_block(), _by_block()
         self._waiting = BitMap()
         self._alters_sight = False
+        self._backlog: Iterator[None] = iter(())
 
     def add(self, delta: Delta) -> None:
         if self._waiting.intersect(BitMap(delta.old)):
@@ -86,7 +89,8 @@ class PendingIndex:
         held = [*self._taken.values(), *self._put.values()]
         is_full = sum(len(bucket) for postings in held for bucket in postings.values()) > _MOST_PENDING
         # Records mostly come in order, so a block that this batch passed by is finished.
-        self.write(() if is_full else delta.taken.keys() | delta.put.keys())
+        self._finish(but=() if is_full else delta.taken.keys() | delta.put.keys())
+        self._work_off(None if is_full else _STEPS_TO_A_BATCH)
 
     def _withdraw(self, delta: Delta) -> None:
         """Some records changed again before their postings were written."""
@@ -96,25 +100,45 @@ class PendingIndex:
                 for text in bucket.keys() & put.keys():
                     put[text] = bitmaps.pack(bitmaps.unpack(put[text]) - bitmaps.unpack(bucket[text]))
 
-    def write(self, but: Collection[int] = ()) -> None:
-        """Write the postings of all blocks but these."""
+    def write(self) -> None:
+        """Bring the store's index up to all that has been added."""
+        self._finish(but=())
+        self._work_off(None)
+        if self._alters_sight:
+            self._writer.revise(self._database)
+            self._alters_sight = False
+
+    def _finish(self, but: Collection[int]) -> None:
+        """Make the postings of all blocks but these the backlog."""
+        if blocks := sorted((self._taken.keys() | self._put.keys()).difference(but)):
+            self._work_off(None)
+            self._backlog = self._writing(
+                [(one, self._taken.pop(one, {}), self._put.pop(one, {})) for one in blocks]
+            )
+
+    def _work_off(self, steps: int | None) -> None:
+        for _ in islice(self._backlog, steps):
+            pass
+
+    def _writing(self, blocks: list[tuple[int, Postings, Postings]]) -> Iterator[None]:
         words: set[str] = set()
-        for block in sorted((self._taken.keys() | self._put.keys()).difference(but)):
-            taken, put = self._taken.pop(block, {}), self._put.pop(block, {})
+        for block, taken, put in blocks:
             words.update(*(bucket for (letter, _, _), bucket in put.items() if letter == terms.WORD))
             is_new = not self._writer.has_postings(block)
             for letter in sorted({key[0] for key in (*taken, *put)}):
                 old, new = (self._rows(block, letter, postings) for postings in (taken, put))
-                self._writer.add_postings(new) if is_new else self._writer.change_postings(block, old, new)
+                if not is_new:
+                    self._writer.change_postings(block, old, new)
+                    continue
+                for start in range(0, len(new), _ROWS_TO_A_STEP):
+                    self._writer.add_postings(new[start : start + _ROWS_TO_A_STEP])
+                    yield
         language = self._rules.file.stemming
         unknown = self._writer.unknown_words(self._database, words)
         self._writer.add_words(
             self._database,
             ((word, vocabulary.stem(word, language), vocabulary.sound(word)) for word in unknown),
         )
-        if self._alters_sight and not but:
-            self._writer.revise(self._database)
-            self._alters_sight = False
 
     def _rows(self, block: int, letter: str, postings: Postings) -> list[Posting]:
         """Those of one letter, in the table's order. They leave `postings`, to keep memory down."""

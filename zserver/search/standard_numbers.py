@@ -111,7 +111,8 @@ class Oclc(Kind):
         return [found[1]] if (found := self._TERM.fullmatch(tidy(term))) else []
 
     def unprefixed(self, term: str) -> str:
-        return re.sub(f"^(?:{self._PREFIX})?0*", "", tidy(term))
+        start, backslash, rest = term.partition("\\")  # in a regular expression, \D is not \d
+        return re.sub(f"^(?:{self._PREFIX})?0*", "", tidy(start)) + backslash + rest
 
 
 ISBN, ISSN, LCCN, OCLC = Isbn(), Issn(), Lccn(), Oclc()

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 # Record numbers come in blocks, each owned by one database. Part of the stored format.
-BLOCK_SIZE = 32_768
+BLOCK_SIZE = 65_536
 
 
 class Database(NamedTuple):
