@@ -7,7 +7,7 @@ import statistics
 import tempfile
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
 from itertools import product
@@ -16,7 +16,7 @@ from typing import Any
 
 import click
 
-from benchmarks import driving, queries, report
+from benchmarks import driving, floor, queries, report
 from benchmarks.contenders import Zserver, memory, timed, warm
 from benchmarks.driving import milliseconds, spread
 from benchmarks.grow import grow
@@ -34,6 +34,16 @@ _CROWDS = (1, 8, 64)
 _TURN = 25  # queries, before the next server has the same
 
 
+def in_turns(
+    work: Callable[[Connection, str], float], sought: list[str], clients: dict[str, Connection]
+) -> dict[str, tuple[float, float]]:
+    times: dict[str, list[float]] = defaultdict(list)
+    for start in range(0, len(sought), _TURN):
+        for name, client in clients.items():
+            times[name] += [work(client, pqf) for pqf in sought[start : start + _TURN]]
+    return {name: spread(own) for name, own in times.items()}
+
+
 class Race:
     """`figures` is by section, then measure, then server."""
 
@@ -45,22 +55,14 @@ class Race:
             for one in contenders
         }
         self._clients = {name: stack.enter_context(connect()) for name, connect in self._connect.items()}
-        for client in self._clients.values():
+        self._floor = {floor.NAME: stack.enter_context(Connection(stack.enter_context(floor.serving())))}
+        for client in (self._clients | self._floor).values():
             for _ in range(200):
                 client.count("@attr 1=12 warming")
 
-    def in_turns(
-        self, work: Callable[[Connection, Any], float], inputs: list[Any], names: Iterable[str]
-    ) -> Any:
-        times = defaultdict(list)
-        for start in range(0, len(inputs), _TURN):
-            for name in names:
-                times[name] += [work(self._clients[name], one) for one in inputs[start : start + _TURN]]
-        return {name: spread(own) for name, own in times.items()}
-
     def cycles(self, name: str, drawn: list[Query]) -> None:
         work = partial(milliseconds, driving.search_and_fetch)
-        self.figures["cycles"][name] = self.in_turns(work, [one.pqf for one in drawn], self._clients)
+        self.figures["cycles"][name] = in_turns(work, [one.pqf for one in drawn], self._clients | self._floor)
         self.figures["wrong"][name] = {
             server: sum(not driving.is_right(client, one) for one in drawn)
             for server, client in self._clients.items()
@@ -78,14 +80,15 @@ class Race:
             found.set(preferredRecordSyntax=syntax)
             return milliseconds(found.fetch, 0, min(len(found), driving.PAGE))
 
-        ours, sought = [one.name for one in self._ours], [one.pqf for one in drawn]
+        ours = {one.name: self._clients[one.name] for one in self._ours}
+        sought = [one.pqf for one in drawn]
         self.figures["services"] = {
-            "Scan": self.in_turns(lambda client, pqf: milliseconds(client.scan, pqf), sought, self._clients),
-            "Sort": self.in_turns(
+            "Scan": in_turns(lambda client, pqf: milliseconds(client.scan, pqf), sought, self._clients),
+            "Sort": in_turns(
                 lambda client, pqf: milliseconds(client.search(pqf).sort, "1=4 <"), sought, ours
             ),
-            "OPAC": self.in_turns(partial(present, "opac"), sought, ours),
-            "UNIMARC": self.in_turns(partial(present, "unimarc"), sought, ours),
+            "OPAC": in_turns(partial(present, "opac"), sought, ours),
+            "UNIMARC": in_turns(partial(present, "unimarc"), sought, ours),
         }
 
     def costly(self) -> None:

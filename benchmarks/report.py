@@ -5,6 +5,8 @@ from pathlib import Path
 from statistics import geometric_mean
 from typing import Any
 
+from benchmarks import floor
+
 Figures = dict[str, dict[str, dict[str, Any]]]
 
 _COLOURS = {"Zebra": "#8a8f98", "SQLite": "#0b5c8f", "PostgreSQL": "#e0a030"}
@@ -64,9 +66,10 @@ def draw(figures: Figures, file: Path) -> None:
 
     rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "zserver", "font.family": "sans-serif"})
     rows = figures["cycles"]
-    width = 0.8 / len(rows["Id"])
+    servers = [name for name in rows["Id"] if name != floor.NAME]
+    width = 0.8 / len(servers)
     axes = (figure := Figure(figsize=(8, 4.6), layout="constrained")).subplots()
-    for place, server in enumerate(rows["Id"]):
+    for place, server in enumerate(servers):
         places = [at - 0.4 + width * (place + 0.5) for at in range(len(rows))]
         bars = axes.barh(places, [row[server][0] for row in rows.values()], width, color=_COLOURS.get(server))
         bars.set_label(server if server.startswith("Zebra") else f"zserver on {server}")
