@@ -1,6 +1,8 @@
 """The connections that answer clients, and the turns that their work takes on the event loop."""
 
 import asyncio
+import time
+from collections import Counter
 from contextlib import closing
 
 import pytest
@@ -70,6 +72,25 @@ def test_long_works_take_turns():
 
     asyncio.run(main())
     assert "".join(order) == "ab" * 10
+
+
+def test_a_stream_of_quick_work_leaves_long_work_its_share(monkeypatch):
+    spent, start = Counter(), time.monotonic()
+    monkeypatch.setattr("zserver.turns.monotonic", lambda: start + spent.total() / 10_000)
+
+    def long_work():
+        while spent["long"] < 2000:
+            spent["long"] += 1
+            give_way()
+
+    async def main():
+        turns = Turns()
+        long = begin(turns, long_work)
+        while not long.done():
+            await asyncio.gather(*(begin(turns, lambda: spent.update(quick=5)) for _ in range(20)))
+
+    asyncio.run(main())
+    assert 1 / 3 < spent["long"] / spent.total() < 2 / 3
 
 
 @pytest.mark.yaz

@@ -16,7 +16,7 @@ from greenlet import getcurrent, greenlet
 
 T = TypeVar("T")
 
-_FIRST_TURN, _TURN = 0.002, 0.0005  # seconds
+_FIRST_TURN, _TURN, _LONGEST_TURN = 0.002, 0.0005, 0.02  # seconds
 _PIECE = 1000
 
 
@@ -76,17 +76,20 @@ class Turns:
                     resume: Callable[[Any], Any]
                     try:
                         await keeper.before_waiting()
-                        resume, given = runner.switch, await (outcome or self._next_turn)()
+                        resume, given = runner.switch, await (outcome() if outcome else self._queue(runner))
                     except BaseException as error:  # noqa: BLE001
                         resume, given = runner.throw, error
                     outcome = runner.take_turn(resume, given, keeper)
         self._idle.append(runner)
         return outcome  # type: ignore[no-any-return]
 
-    async def _next_turn(self) -> None:
+    async def _queue(self, runner: _Work) -> None:
+        """Its turn is as long as the requests that it let by, or a stream of quick ones would starve it."""
         async with self._line:
+            start = monotonic()
             await asyncio.sleep(0)  # a request that has come is read,
             await asyncio.sleep(0)  # and then answered
+            runner.turn = min(max(monotonic() - start, _TURN), _LONGEST_TURN)
 
 
 def give_way() -> None:
