@@ -1,3 +1,5 @@
+from contextlib import nullcontext
+
 import psycopg
 import pytest
 from alembic.autogenerate import compare_metadata
@@ -61,9 +63,12 @@ def test_order_does_not_depend_on_postgresqls_locale(cluster, tmp_path):
         assert client.ids("@attr 1=4 @attr 3=1 sea") == ["a", "c"]
 
 
-def test_a_restored_backup_can_be_read_while_it_is_written(sqlite_library, tmp_path):
+@pytest.mark.parametrize("first", ["load", "serve"])
+def test_a_restored_backup_can_be_read_while_it_is_written(sqlite_library, tmp_path, first):
     sqlite_library.load(titled("a", "A"))
     sqlite_library.sql(f"VACUUM INTO '{tmp_path}/backup.db'")
     restored = Library(tmp_path, f"{tmp_path}/backup.db")
-    restored.load(titled("b", "B"))
-    assert restored.sql("PRAGMA journal_mode") == [("wal",)]
+    if first == "load":
+        restored.load(titled("b", "B"))
+    with restored.process() if first == "serve" else nullcontext():
+        assert restored.sql("PRAGMA journal_mode") == [("wal",)]

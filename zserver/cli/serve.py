@@ -56,6 +56,7 @@ def serve(setup: Setup, **flags: object) -> None:
         click.echo("\n".join([*lines, f"Try: yaz-client {_address(sockets.plain[0])}/{database}"]))
 
     with store:
+        store.prepare_to_serve()
         running.run(store, settings, setup.settings, announce)
 
 

@@ -1,7 +1,7 @@
 """Opening a store, and transactions on it."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Self, TypeVar
 
 from sqlalchemy import Connection
@@ -54,6 +54,11 @@ class Store:
             return self._links.lend(lambda link: work(Reader(link, budget)))
         except (DBAPIError, self._engine.driver_error) as error:
             raise self._failure(error) from error
+
+    def prepare_to_serve(self) -> None:
+        """A restored backup must be made ready for writers now: later, its readers would keep them out."""
+        with suppress(StoreError), self._connection() as connection:  # it may be read-only
+            self._engine.prepare_to_write(connection)
 
     def _failure(self, error: Exception) -> StoreError:
         return StoreError(f"cannot use the store {self.name}: {cause_of(error)}")
