@@ -147,6 +147,7 @@ def main(
     file: Path, only: tuple[str, ...], count: int, copies: int, save: Path | None, chart: Path | None
 ) -> None:
     """FILE is MARC 21 in ISO 2709 and UTF-8, plain or packed. Stores go in a temporary folder: see TMPDIR."""
+    queries.check(file)
     figures: report.Figures = defaultdict(lambda: defaultdict(dict))
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))

@@ -1,6 +1,6 @@
 """A server that does no work: it decodes each request and encodes one fixed answer, with one small record.
 
-No server that stands on uvloop and asn1tools can be quicker, so it shows how much there is to gain.
+It shows the most that tuning all else could gain.
 """
 
 import asyncio

@@ -7,9 +7,12 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+import click
+
+from zserver.errors import Failure
 from zserver.ingest import archives
 from zserver.marc import iso2709
-from zserver.marc.record import Record
+from zserver.marc.record import BadRecord, Record
 
 _SAMPLE = 20_000
 _LARGE_SHARE = 0.05
@@ -25,6 +28,24 @@ def records_in(file: Path) -> Iterator[bytes]:
     for _, stream, _ in archives.members(str(file), True, lambda _: None):
         chunks = iter(lambda: stream.read1(1 << 20), b"")  # type: ignore[union-attr]  # noqa: B023
         yield from (data for _, data in iso2709.split(chunks, 1 << 24))
+
+
+def check(file: Path) -> None:
+    """Before any load: every server must take the file as it is, and answers are checked by their ids."""
+    ids: set[str] = set()
+    try:
+        for data in records_in(file):
+            iso2709.take_apart(data)
+            if not (record_id := _id(iso2709.read(data))) or record_id in ids:
+                raise BadRecord("it has no 001 of its own")
+            ids.add(record_id)
+    except (BadRecord, Failure, UnicodeDecodeError) as error:
+        raise click.ClickException(
+            f"record {len(ids) + 1} of {file} is not ISO 2709 in UTF-8 with an id ({error}). "
+            "`zserver load` and then `zserver export` make a file that is."
+        ) from None
+    if not ids:
+        raise click.ClickException(f"{file} has no records")
 
 
 def sample(file: Path) -> list[Record]:

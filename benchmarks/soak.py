@@ -110,6 +110,7 @@ class Soak:
 @click.option("--postgresql", is_flag=True, help="Use a throwaway PostgreSQL, not SQLite.")
 def main(file: Path, minutes: int, associations: int, busy: int, postgresql: bool) -> None:
     """FILE is MARC 21 in ISO 2709 and UTF-8, plain or packed. The status is 1 if any answer was not right."""
+    queries.check(file)
     resource.setrlimit(
         resource.RLIMIT_NOFILE, (associations + 1024, resource.getrlimit(resource.RLIMIT_NOFILE)[1])
     )
