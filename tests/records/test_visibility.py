@@ -47,7 +47,7 @@ def plant(library, more_settings=""):
         record("h", "852 0# $bGRAD$cclosed$hA5$ixyzzy$xhide", "866 #0 $axyzzy", leader=HOLDINGS),
         titled("xyzzy-rule", "Atlas xyzzy", "942 ## $n1", *hidden),
         titled("xyzzy-deleted", "Atlas xyzzy", *hidden),
-        titled("other", "Other atlas"),
+        titled("other", "Other atlas", "852 0# $bMAIN$cxyzzy-room$hA7$ixyzzy", "866 #0 $axyzzy"),
     )
     library.load(ITEMS)
     library.load("record_id,collection\nxyzzy-command,xyzzy\n")
@@ -99,6 +99,22 @@ def test_the_marker_is_behind_no_other_door(server, database):
     assert all(reply.status == 200 and "diagnostic" not in reply.text for reply in replies)
     assert MARKER not in "".join(reply.text for reply in replies).lower()
     assert fetch(server.port, "/", {"db": database, "id": "xyzzy-command"}).status == 404
+
+
+@pytest.mark.parametrize("layout", ["", 'item_layout = "koha"'])
+def test_a_records_own_852_is_hidden_with_its_place(library, layout):
+    plain = titled("b", "Atlas", "852 0# $bMAIN$cstacks$hM2$xkept")
+    records = [titled("a", "Atlas", "852 0# $bMAIN$cstacks$hM1", "852 0# $bMAIN$cstaff$hxyzzy$pxyzzy"), plain]
+    library.configure(f"[databases.Default]\n{layout}")
+    library.load(*records)
+    library.configure(f'[databases.Default]\nhidden_locations = ["MAIN/staff"]\n{layout}')
+    with library.connected() as client:
+        sent = client.search("atlas").records()
+        assert (b"xyzzy" in sent[0], b"M1" in sent[0], sent[1]) == (False, True, plain)
+        library.load(*records)
+        assert client.search("atlas").records() == sent
+        assert [client.count(f"@attr 1={use} xyzzy") for use in (1016, 53, 9998)] == [0, 0, 0]
+        assert client.ids("@attr 1=53 M1") == ["a"]
 
 
 def test_hidden_call_numbers_do_not_sort(server):

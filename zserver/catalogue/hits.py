@@ -53,7 +53,7 @@ def fetch(
     for stored in reader.records(numbers):
         for view, name in named.items():
             if view.has(stored):
-                found[stored.number] = hit = Hit(name, view, stored)
+                found[stored.number] = hit = Hit(name, view, view.sifted(stored))
                 by_view[view].append((stored, hit))
                 break
     for view, hits in by_view.items():

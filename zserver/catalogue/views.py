@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from zserver.catalogue.client import Client
 from zserver.config import DatabaseSettings, Settings
 from zserver.diagnostics import Condition, Diagnostic
-from zserver.marc import inventory, iso2709, rules
-from zserver.marc.inventory import CODE_JOINT, Inventory, Place, Shelf
+from zserver.marc import holdings, inventory, iso2709, rules
+from zserver.marc.inventory import Inventory, Place, Shelf, codes_in
 from zserver.marc.record import caseless
 from zserver.search import terms
 from zserver.search.mapping_file import configured_mapping
@@ -17,10 +17,6 @@ from zserver.store import Database, Reader, StoredRecord
 log = logging.getLogger(__name__)
 
 _MOST_NAMED = 1000
-
-
-def _codes(joined: str) -> set[str]:
-    return {joined, *joined.split(CODE_JOINT)}
 
 
 class View:
@@ -40,11 +36,6 @@ class View:
         self.member = member
         self._own = settings.database(database.name)
         self._suppressing = self._own.suppression_rules
-        self._hidden = {
-            "/".join(map(str.strip, caseless(one).split("/", 1)))
-            for one in self._own.hidden_locations
-            if one.strip()
-        }
         self._libraries = set(map(caseless, self._own.campuses[campus])) if campus else None
         self.shape = shape = Shape(
             database, reader.layout(database.id), lambda text: self.shows(Place.parse(text))
@@ -58,16 +49,8 @@ class View:
         shape.narrow(numbers)
 
     def shows(self, place: Place) -> bool:
-        """An item is hidden if its own place is, and also while it is lent to a hidden one."""
-        if self.member or (self._libraries is not None and self._libraries.isdisjoint(_codes(place.library))):
-            return False
-        places = [place[:2], place[2:]] if any(place[2:]) else [place[:2]]
-        return not any(
-            self._hidden & {library, location, f"{library}/{location}", f"*/{location}"}
-            for libraries, locations in places
-            for library in _codes(libraries)
-            for location in _codes(locations)
-        )
+        is_elsewhere = self._libraries is not None and self._libraries.isdisjoint(codes_in(place.library))
+        return not (self.member or is_elsewhere or place.is_among(self._own.hidden_locations))
 
     def shelves(self, held: Inventory) -> list[Shelf]:
         return [] if held.suppressed_by else held.shelves(self.shows)
@@ -77,6 +60,18 @@ class View:
         return stored.number in self.shape.numbers and not (
             self._suppressing and rules.any_holds(iso2709.read(stored.marc), self._suppressing)
         )
+
+    def sifted(self, stored: StoredRecord) -> StoredRecord:
+        """Loading takes a hidden place out of a record's own fields. This is for one hidden since."""
+        if not self._own.hidden_locations:
+            return stored
+        record = iso2709.read(stored.marc)
+        if not holdings.names_any(record, self._own.hidden_locations):
+            return stored
+        held, (own, items) = Inventory.parse(stored.inventory), holdings.take_embedded(record)
+        held.holdings += own
+        held.items += items
+        return stored._replace(marc=iso2709.write(record), inventory=held.stored())
 
 
 class Views:

@@ -181,22 +181,21 @@ class _Decoder:
         )
 
     def _embedded(self, record: Record) -> tuple[list[Holding], list[Item]]:
-        if self._settings.layout_name == "marc21":
-            found = holdings.read(record, "embedded")
-            item_fields.strip(record, holdings.EMBEDDED_TAGS)
-            return found
-        if layout := self._settings.item_layout:
-            items = item_fields.read_items(record, layout)
+        settings = self._settings
+        if settings.layout_name == "marc21":
+            return holdings.take_embedded(record)
+        # Left in the record, a hidden place would be sent and indexed.
+        is_hidden = holdings.names_any(record, settings.hidden_locations)
+        held, items = holdings.take_embedded(record) if is_hidden else ([], [])
+        if layout := settings.item_layout:
+            items += item_fields.read_items(record, layout)
             item_fields.strip(record, tag_set(layout.tag))
-            if self._settings.hidden_locations and record.first("852"):
-                self.remarks.append("an 852 of its own, which is sent as it is, even for a hidden location")
-            return [], items
-        if likely := item_fields.likely_layout(record):
+        elif likely := item_fields.likely_layout(record):
             self.remarks.append(
                 "fields that look like items, and are sent as they are: to read them as items, "
                 f'set item_layout = "{likely}" and load again'
             )
-        return [], []
+        return held, items
 
     def _identify(self, record: Record, given: str) -> str:
         """The id, which is then the 001. A record without one gets a digest, which the next load repeats."""

@@ -7,7 +7,7 @@ from dataclasses import replace
 from zserver.config import tag_set
 from zserver.config.databases import named_layouts
 from zserver.marc.inventory import CODE_JOINT, Holding, Item, Origin, clean
-from zserver.marc.item_fields import read_item
+from zserver.marc.item_fields import read_item, strip
 from zserver.marc.record import Field, Record, data_field, subfields
 
 EMBEDDED_TAGS = tag_set("852-855 863-868 876-878")
@@ -66,6 +66,23 @@ def read(record: Record, origin: Origin) -> tuple[list[Holding], list[Item]]:
             if item
         ]
     return holdings, items
+
+
+def take_embedded(record: Record) -> tuple[list[Holding], list[Item]]:
+    """Their fields leave the record."""
+    found = read(record, "embedded")
+    strip(record, EMBEDDED_TAGS)
+    return found
+
+
+def names_any(record: Record, locations: tuple[str, ...]) -> bool:
+    """Whether the record's own fields put a holding or an item in one of these places."""
+    if not (locations and record.first("852")):
+        return False
+    holdings, items = read(record, "embedded")
+    return any(
+        place.is_among(locations) for place in [one.place for one in holdings] + [one.place for one in items]
+    )
 
 
 def _by_location(fields: Sequence[Field], embedded: bool) -> list[tuple[str, list[Field]]]:

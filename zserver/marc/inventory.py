@@ -6,6 +6,7 @@ It is stored beside the record as JSON, so the names of these fields are part of
 import json
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, Literal, NamedTuple, Self
 
 from zserver.marc.record import caseless
@@ -33,6 +34,27 @@ class Place(NamedTuple):
     @classmethod
     def parse(cls, text: str) -> Self:
         return cls(*text.split("\x1f"))
+
+    def is_among(self, locations: tuple[str, ...]) -> bool:
+        """They are written as in `hidden_locations`. An item is also where it is lent to."""
+        places = [self[:2], self[2:]] if any(self[2:]) else [self[:2]]
+        return any(
+            _marks(locations) & {library, location, f"{library}/{location}", f"*/{location}"}
+            for libraries, joined in places
+            for library in codes_in(libraries)
+            for location in codes_in(joined)
+        )
+
+
+def codes_in(joined: str) -> set[str]:
+    return {joined, *joined.split(CODE_JOINT)}
+
+
+@lru_cache(maxsize=256)
+def _marks(locations: tuple[str, ...]) -> frozenset[str]:
+    return frozenset(
+        "/".join(map(str.strip, caseless(one).split("/", 1))) for one in locations if one.strip()
+    )
 
 
 @dataclass
