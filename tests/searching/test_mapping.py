@@ -62,7 +62,9 @@ def test_over_budget_is_a_diagnostic_and_never_a_partial_count(library):
     library.load(*(titled(f"r{number}", f"Of one two three word{number}") for number in range(100)))
     with library.connected() as client:
         assert client.count("@attr 1=4 @attr 5=1 word1") == 11
-        for costly in ("@attr 5=1 word", "@attr 5=3 ord", "@attr 5=102 .*7", '@attr 4=1 "one two three"'):
+        assert client.count('@attr 1=4 @attr 4=1 "one two three"') == 100
+        gapped = '@attr 4=1 @attr 5=101 "one # three"'
+        for costly in ("@attr 5=1 word", "@attr 5=3 ord", "@attr 5=102 .*7", gapped):
             assert client.refusal(f"@attr 1=4 {costly}")[0] == 31
 
 

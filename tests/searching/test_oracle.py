@@ -1,6 +1,6 @@
 """The index against the oracle, over random catalogues, changes and queries.
 
-With so few words, most phrases have all their pairs somewhere in a record that lacks the phrase.
+With so few words, most phrases have all their words somewhere in a record that lacks the phrase.
 """
 
 import itertools
@@ -42,7 +42,7 @@ operand = st.one_of(
     st.builds(Text, use, typed, st.just(True), one_to_three, truncation, one_to_three),
     st.builds(Text, use, text, st.just(True), one_to_three, completeness=one_to_three),
     st.builds(Year, st.integers(1, 6), year),
-    st.builds(Near, use, word, word, one_to_three, st.booleans(), st.integers(1, 6)),
+    st.builds(Near, use, word, word, st.sampled_from([1, 2, 3, 5, 16, 17]), st.booleans(), st.integers(1, 6)),
 )
 query = st.recursive(
     operand,

@@ -47,6 +47,7 @@ class View:
             numbers &= shape.marked(reader, terms.ELECTRONIC)
             numbers -= reader.named_by_keys(database.id, member.id, inventory.NETWORK_ID)
         shape.narrow(numbers)
+        shape.overlong = shape.marked(reader, terms.OVERLONG)
 
     def shows(self, place: Place) -> bool:
         is_elsewhere = self._libraries is not None and self._libraries.isdisjoint(codes_in(place.library))

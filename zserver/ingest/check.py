@@ -15,7 +15,7 @@ from zserver.marc import iso2709
 from zserver.marc.inventory import Inventory
 from zserver.marc.record import BadRecord, Format
 from zserver.search import terms
-from zserver.search.indexing import Postings
+from zserver.search.indexing import Postings, add_words
 from zserver.search.mapping import mapping_from
 from zserver.store import BLOCK_SIZE, Database, Store, StoredRecord, Survey, bitmaps
 
@@ -74,6 +74,7 @@ class _Checker:
                 keys |= held
                 self.count += len(records)
                 self._observer.advanced(len(records))
+            add_words(block, postings)
             for (letter, _, _), bucket in postings.items():
                 yield from (
                     f"the word list lacks {word!r}"

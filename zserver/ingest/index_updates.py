@@ -10,14 +10,14 @@ from pyroaring import BitMap
 
 from zserver.ingest.editor import Changes
 from zserver.search import inventory_terms, terms, vocabulary
-from zserver.search.indexing import Postings, index_records
+from zserver.search.indexing import Postings, add_words, index_records
 from zserver.search.mapping import mapping_from
 from zserver.search.sort_keys import SortRow, sort_row
 from zserver.store import BLOCK_SIZE, FieldClass, Writer, bitmaps
 from zserver.store.writer import Posting
 
-# At about 150 bytes each, this bounds a load's memory.
-_MOST_PENDING = 4_500_000
+# At about 200 bytes each, this bounds a load's memory.
+_MOST_PENDING = 3_000_000
 # A finished block is written a little after each batch. All at once, it would leave the workers idle.
 _ROWS_TO_A_STEP, _STEPS_TO_A_BATCH = 50_000, 5
 
@@ -51,6 +51,7 @@ def work_out(mapping: str, changes: Changes) -> Delta:
         ]
         for block, batch in groupby(differing, lambda record: record.number // BLOCK_SIZE):
             into[block] = index_records(rules, batch)
+            delta.alters_sight |= (terms.MARK, 0, "") in into[block]
         for record in filter(attrgetter("inventory"), these):
             twin = twins[record.number].inventory if record.number in twins else None
             for key, text in inventory_terms.of(rules, record.inventory) - inventory_terms.of(rules, twin):
@@ -123,6 +124,8 @@ class PendingIndex:
     def _writing(self, blocks: list[tuple[int, Postings, Postings]]) -> Iterator[None]:
         words: set[str] = set()
         for block, taken, put in blocks:
+            add_words(block, taken)
+            add_words(block, put)
             words.update(*(bucket for (letter, _, _), bucket in put.items() if letter == terms.WORD))
             is_new = not self._writer.has_postings(block)
             for letter in sorted({key[0] for key in (*taken, *put)}):

@@ -6,13 +6,12 @@ Indexing and checking a candidate both read fields through this module, so they 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
-from itertools import pairwise
 from typing import NamedTuple
 
 from zserver.marc.record import DELIMITER, Record
 from zserver.search import text
 from zserver.search.keys import Kind
-from zserver.search.mapping import FormatRules, Rule, TagRules
+from zserver.search.mapping import FormatRules, Index, Rule, TagRules
 from zserver.search.selectors import LEADER, Selector
 
 # The words of each subfield, by its position.
@@ -34,11 +33,16 @@ class Passage(NamedTuple):
     listed_mask: int  # those whose Scan lists it
 
 
+# Subfields whose words are counted through, each with the indexes that find them there.
+Line = dict[int, int]
+
+
 class Plan(NamedTuple):
     """What to do with any field of one shape."""
 
-    subfields: dict[int, int]  # position to mask
-    bridges: list[tuple[int, int, int]]  # two subfields that are neighbours in a passage, and its mask
+    subfields: Line  # all that have text
+    lines: list[Line]  # that one, and one for each passage that is not found in it whole
+    breaks: dict[int, list[Index]]  # by a subfield of the first line, those in which no phrase leads on to it
     passages: list[Passage]
     keys: list[tuple[Rule, tuple[int, ...]]]
 
@@ -147,6 +151,18 @@ class FieldView:
                 for parted in text.partings("\n".join(one.values()))
             ]
 
+    def distinct_readings(self) -> list[Reading]:
+        """Without those that only leave out an earlier one's first words."""
+        first, *rest = self.plan.subfields
+        found = self.readings[:1]
+        for new in self.readings[1:]:
+            if not any(
+                old[first][-len(new[first]) :] == new[first] and all(old[at] == new[at] for at in rest)
+                for old in found
+            ):
+                found.append(new)
+        return found
+
     def passages(self, mask: int) -> Iterator[tuple[Passage, list[list[str]]]]:
         """Each reading of each passage that the indexes have here, as the words of its subfields."""
         for passage in self.plan.passages:
@@ -201,17 +217,36 @@ def _plan(rules: TagRules, indicators: str, codes: str, unmet: tuple[Selector, .
             for short in () if selector.words_only else short_forms:
                 if positions[0] in short:
                     _grant(masks[tuple(at for at in positions if at in short)], rule.bit, 2)
-    subfields: dict[int, int] = defaultdict(int)
-    bridges: dict[tuple[int, int], int] = defaultdict(int)
-    for positions, (mask, _, _) in masks.items():
-        for at in positions:
-            subfields[at] |= mask
-        for neighbours in pairwise(positions):
-            bridges[neighbours] |= mask
     passages = [Passage(positions, *granted) for positions, granted in masks.items()]
-    return Plan(
-        dict(subfields), [(*neighbours, mask) for neighbours, mask in bridges.items()], passages, keys
-    )
+    subfields = dict.fromkeys(sorted({at for positions in masks for at in positions}), 0)
+    for passage in passages:
+        for at in passage.positions:
+            subfields[at] |= passage.mask
+    breaks: dict[int, list[Index]] = {}
+    for index in rules.indexes:
+        for at in _breaks(subfields, passages, index.mask):
+            breaks.setdefault(at, []).append(index)
+    lines = [subfields] + [
+        dict.fromkeys(passage.positions, passage.mask)
+        for passage in passages
+        if not _is_within(passage.positions, tuple(subfields))
+        or any(index.mask & passage.mask for at in passage.positions[1:] for index in breaks.get(at, ()))
+    ]
+    return Plan(subfields, lines, breaks, passages, keys)
+
+
+def _breaks(line: Line, passages: Sequence[Passage], mask: int) -> Iterator[int]:
+    """Where an index has words on both sides, and no passage that runs through."""
+    run: tuple[int, ...] = ()
+    for at, fed in line.items():
+        run = (*run, at) if fed & mask else ()
+        if len(run) > 1 and not any(one.mask & mask and _is_within(run, one.positions) for one in passages):
+            run = (at,)
+            yield at
+
+
+def _is_within(part: tuple[int, ...], whole: tuple[int, ...]) -> bool:
+    return part[0] in whole and whole[whole.index(part[0]) :][: len(part)] == part
 
 
 def _grant(masks: list[int], bit: int, count: int) -> None:

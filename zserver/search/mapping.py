@@ -57,6 +57,7 @@ class TagRules:
     tested: tuple[str, ...] = ()  # the codes of the subfields that their conditions look at
     short_forms: list[Selector] = field(default_factory=list)
     article_indicator: int | None = None
+    indexes: list[Index] = field(default_factory=list)  # all that search what it may feed
 
 
 @dataclass
@@ -140,6 +141,9 @@ class Mapping:
         for short in map(selectors.parse, forms.short):
             for tag in short.tags & tags.keys():
                 tags[tag].short_forms.append(short)
+        indexes = dict.fromkeys(self._indexes.values())
+        for tag_rules in tags.values():
+            tag_rules.indexes = [one for one in indexes if one.mask & tag_rules.mask]
         sorts: dict[str, list[Selector]] = {key: parsed(self.file.sort[key]) for key in SORT_NAMES}
         return FormatRules(dict(tags), firsts, sorts, sorted(whens))
 

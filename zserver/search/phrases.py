@@ -1,6 +1,6 @@
 """Finding words that stand together in one field.
 
-The index settles one word, two words, and a field's start or whole. For all else it gives candidates.
+The index settles words in a row, and a field's start or whole. For all else it gives candidates.
 """
 
 from bisect import bisect
@@ -8,11 +8,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import Enum
 from functools import cached_property
-from itertools import accumulate, pairwise
+from itertools import accumulate, groupby
 
 from zserver.marc.record import Record
 from zserver.search import terms, text
 from zserver.search.fields import FieldView, Occurrence, fields_for
+from zserver.search.locating import InARow, Located
 from zserver.search.mapping import FormatRules, Index, TagRules
 from zserver.search.slots import Gap, Literal, Slot
 from zserver.search.steps import (
@@ -49,6 +50,11 @@ class Phrase:
     @property
     def is_anchored(self) -> bool:
         return self.start != Edge.NONE or self.end != Edge.NONE
+
+    @property
+    def is_a_row(self) -> bool:
+        """Whether it is no more than one word after another."""
+        return self.ordered and not (self.is_anchored or any(isinstance(slot, Gap) for slot in self.slots))
 
     @cached_property
     def _literals(self) -> list[str]:
@@ -115,14 +121,16 @@ def plan(phrase: Phrase, index: Index) -> Step:
     slots = phrase.slots
     if not slots:
         return NOTHING
+    if len(slots) == 1 and not phrase.is_anchored:
+        return slots[0].step(index)
+    if phrase.is_a_row:
+        words = every([slot.step(index) for slot in slots])
+        return Located(InARow(index, slots), Checked(words, _test(phrase, index)))
     last = _as_one_literal(slots) if phrase.ordered or len(slots) == 1 else None
-    if not phrase.is_anchored and (len(slots) == 1 or (last and len(slots) == 2)):
-        return candidates(phrase, index)
     opening = _opening(last, phrase.end, index) if last else None
     if opening and phrase.start == Edge.FIELD:
         return opening
-    test = _test(phrase, index)
-    return Checked(candidates(phrase, index), test, opening or NOTHING)
+    return Checked(candidates(phrase, index), _test(phrase, index), opening or NOTHING)
 
 
 def _as_one_literal(slots: Sequence[Slot]) -> Literal | None:
@@ -144,14 +152,12 @@ def _opening(words: Literal, end: Edge, index: Index) -> Step | None:
 
 
 def candidates(phrase: Phrase, index: Index) -> Step:
-    """Records that have each pair of the phrase, or each word where the index has no such pair."""
+    """Records that have each row of words that is part of the phrase."""
     parts: list[Step] = []
-    paired: set[int] = set()
-    for at, (left, right) in enumerate(pairwise(phrase.slots) if phrase.ordered else ()):
-        if isinstance(left, Literal) and not left.truncated and isinstance(right, Literal):
-            parts.append(right.step_after(f"{terms.PAIR}{left.text} ", index))
-            paired |= {at, at + 1}
-    return every([*parts, *(slot.step(index) for at, slot in enumerate(phrase.slots) if at not in paired)])
+    for is_loose, run in groupby(phrase.slots, lambda slot: isinstance(slot, Gap) or not phrase.ordered):
+        slots = list(run)
+        parts += [slot.step(index) for slot in slots] if is_loose else [plan(Phrase(slots), index)]
+    return every(parts)
 
 
 def _test(phrase: Phrase, index: Index) -> RecordTest:

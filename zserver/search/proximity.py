@@ -3,18 +3,19 @@
 import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from itertools import accumulate
+from dataclasses import dataclass, replace
+from itertools import accumulate, product
 
 from zserver.diagnostics import Condition, Diagnostic
 from zserver.marc.record import Record
-from zserver.search import phrases, text
+from zserver.search import phrases, positions, text
 from zserver.search.fields import FieldView, Occurrence, fields_for
+from zserver.search.locating import AnyOf, Apart, InARow, Located, Locator
 from zserver.search.mapping import FormatRules, Index, TagRules
 from zserver.search.phrases import Phrase
 from zserver.search.query import Boolean, Found, Operator, Proximity, Query, Relation, Term, Unit
 from zserver.search.source import Source
-from zserver.search.steps import Checked, Step, every, some
+from zserver.search.steps import Checked, Step, every, some, without
 from zserver.search.text_search import TextSearch
 from zserver.turns import give_way
 
@@ -27,7 +28,7 @@ _COMPARISONS: dict[Relation, Callable[[int, int], bool]] = {
     Relation.NOT_EQUAL: operator.ne,
 }
 
-# Where an operand stands: the field's place in the record, which reading of it, its first and last word.
+# Where an operand stands: the field's place in the record, which line of it, its first and last word.
 Place = tuple[int, int, int, int]
 Fields = Sequence[tuple[int, TagRules, Occurrence, str | None]]  # each with its place, and its letters
 
@@ -39,8 +40,11 @@ class _Operand(ABC):
     def candidates(self) -> Step: ...
 
     @abstractmethod
-    def places(self, fields: Fields, mask: int) -> set[Place]:
-        """Words are counted through the subfields that any index in `mask` reads."""
+    def locator(self) -> Locator | None:
+        """None if the index cannot tell where it stands."""
+
+    @abstractmethod
+    def places(self, fields: Fields) -> set[Place]: ...
 
 
 class _Words(_Operand):
@@ -53,34 +57,35 @@ class _Words(_Operand):
     def candidates(self) -> Step:
         return some(phrases.candidates(phrase, self._index) for phrase in self._readings)
 
-    def places(self, fields: Fields, mask: int) -> set[Place]:
+    def locator(self) -> Locator | None:
+        if not all(phrase.is_a_row for phrase in self._readings):
+            return None
+        return AnyOf([InARow(self._index, phrase.slots) for phrase in self._readings])
+
+    def places(self, fields: Fields) -> set[Place]:
         give_way()
         if len(self._known) > phrases.REMEMBERED_FIELDS:
             self._known.clear()
         found: set[Place] = set()
         for number, tag_rules, occurrence, _ in self.likely(fields):
             if (key := (tag_rules, occurrence)) not in self._known:
-                self._known[key] = list(self._places_in(FieldView(*key), mask))
+                self._known[key] = list(self._places_in(FieldView(*key)))
             found.update([(number, *place) for place in self._known[key]])
         return found
 
     def likely(self, fields: Fields) -> Fields:
         return [field for phrase in self._readings for field in fields if phrase.may_occur_in(field[3])]
 
-    def _places_in(self, field: FieldView, mask: int) -> Iterator[tuple[int, int, int]]:
-        counted = sorted(at for at, fed in field.plan.subfields.items() if fed & mask)
-        for which, reading in enumerate(field.readings):
-            firsts = dict(
-                zip(counted, accumulate((len(reading[at]) for at in counted), initial=0), strict=False)
-            )
-            for passage in field.plan.passages:
-                subfields = [reading[at] for at in passage.positions]
-                for phrase in self._readings:
-                    if self.mask & (passage.whole_mask if phrase.is_anchored else passage.mask):
-                        for start, end in phrase.spans(subfields):
-                            numbers = [
-                                firsts[at] + n for at in passage.positions for n in range(len(reading[at]))
-                            ]
+    def _places_in(self, field: FieldView) -> Iterator[tuple[int, int, int]]:
+        plan = field.plan
+        for which, (reading, line) in enumerate(product(field.readings, plan.lines)):
+            firsts = dict(zip(line, accumulate((len(reading[at]) for at in line), initial=0), strict=False))
+            for passage, phrase in product(plan.passages, self._readings):
+                mask = passage.whole_mask if phrase.is_anchored else passage.mask
+                if mask & self.mask and (line is plan.subfields or tuple(line) == passage.positions):
+                    numbers = [firsts[at] + n for at in passage.positions for n in range(len(reading[at]))]
+                    for start, end in phrase.spans([reading[at] for at in passage.positions]):
+                        if numbers[end - 1] - numbers[start] < end - start:  # it skips no word of this line
                             yield which, numbers[start], numbers[end - 1]
 
 
@@ -94,8 +99,12 @@ class _Either(_Operand):
     def candidates(self) -> Step:
         return some([choice.candidates() for choice in self._choices])
 
-    def places(self, fields: Fields, mask: int) -> set[Place]:
-        return set().union(*[choice.places(fields, mask) for choice in self._choices])
+    def locator(self) -> Locator | None:
+        locators = [one for choice in self._choices if (one := choice.locator())]
+        return AnyOf(locators) if len(locators) == len(self._choices) else None
+
+    def places(self, fields: Fields) -> set[Place]:
+        return set().union(*[choice.places(fields) for choice in self._choices])
 
 
 @dataclass
@@ -110,11 +119,23 @@ class _Near(_Operand):
     def candidates(self) -> Step:
         return every([self.left.candidates(), self.right.candidates()])
 
-    def places(self, fields: Fields, mask: int) -> set[Place]:
+    def locator(self) -> Locator | None:
+        rule = self.rule
+        is_bounded = rule.relation <= Relation.EQUAL and 0 < rule.distance <= positions.REACH
+        if rule.unit != Unit.WORD or rule.exclusion or not is_bounded:
+            return None
+        left, right = self.left.locator(), self.right.locator()
+        distances = [one for one in range(1, rule.distance + 1) if self._allows(one)]
+        return Apart(left, right, distances, rule.ordered) if left and right else None
+
+    def _allows(self, distance: int) -> bool:
+        return _COMPARISONS[self.rule.relation](distance, self.rule.distance)
+
+    def places(self, fields: Fields) -> set[Place]:
         in_one_field = self.rule.unit == Unit.WORD and not self.rule.exclusion
         if in_one_field and isinstance(self.left, _Words) and isinstance(self.right, _Words):
             fields = self.right.likely(self.left.likely(fields))
-        lefts, rights = self.left.places(fields, mask), self.right.places(fields, mask)
+        lefts, rights = self.left.places(fields), self.right.places(fields)
         near = set()
         for left in lefts:
             give_way()
@@ -139,18 +160,26 @@ class _Near(_Operand):
         elif left[2] > right[3] and not rule.ordered:
             distance = left[2] - right[3]
         else:  # a word is not near itself, unless that is just what is asked
-            return rule.distance == 0 and left == right and _COMPARISONS[rule.relation](0, 0)
-        return _COMPARISONS[rule.relation](abs(distance), rule.distance)
+            return rule.distance == 0 and left == right and self._allows(0)
+        return self._allows(abs(distance))
 
 
 def plan(query: Proximity, source: Source) -> Step:
-    near = _operand(query, source)
+    near = _operand(replace(query, exclusion=False), source)
+    if not query.exclusion:
+        return _step(near)
+    if isinstance(near, _Near) and near.locator():
+        return without(every([_step(near.left), _step(near.right)]), _step(near))
+    return _step(_operand(query, source))
 
+
+def _step(operand: _Operand) -> Step:
     def test(rules: FormatRules, record: Record) -> bool:
-        fields = [(*field, text.letters(field[2][1])) for field in fields_for(near.mask, rules, record)]
-        return bool(near.places(fields, near.mask))
+        fields = [(*field, text.letters(field[2][1])) for field in fields_for(operand.mask, rules, record)]
+        return bool(operand.places(fields))
 
-    return Checked(near.candidates(), test)
+    by_reading = Checked(operand.candidates(), test)
+    return Located(locator, by_reading) if (locator := operand.locator()) else by_reading
 
 
 def _operand(query: Query, source: Source) -> _Operand:

@@ -16,8 +16,17 @@ class Slot(ABC):
     def fits(self, word: str) -> bool: ...
 
     @abstractmethod
+    def words(self, source: Source) -> list[str]:
+        """Those of the database that fit."""
+
+    @property
+    def rarity(self) -> int:
+        """A guess: greater if fewer words of the records fit."""
+        return 0
+
     def step(self, index: Index) -> Step:
         """The records with a word that fits."""
+        return Listed(index, lambda source: [terms.WORD + word for word in self.words(source)])
 
 
 @dataclass(frozen=True)
@@ -28,25 +37,20 @@ class Literal(Slot):
     def fits(self, word: str) -> bool:
         return word.startswith(self.text) if self.truncated else word == self.text
 
-    def step(self, index: Index) -> Step:
-        return self.step_after(terms.WORD, index)
+    def words(self, source: Source) -> list[str]:
+        return list(source.words(self.text, "")) if self.truncated else [self.text]
 
-    def step_after(self, start: str, index: Index) -> Step:
-        """The records with a term that is `start` and then a word that fits."""
-        term = start + self.text
+    @property
+    def rarity(self) -> int:
+        return 0 if self.truncated else len(self.text)
+
+    def step(self, index: Index) -> Step:
+        term = terms.WORD + self.text
         return starting_with(index, term) if self.truncated else Terms(index, [term])
 
 
-class _FromVocabulary(Slot):
-    @abstractmethod
-    def words(self, source: Source) -> list[str]: ...
-
-    def step(self, index: Index) -> Step:
-        return Listed(index, lambda source: [terms.WORD + word for word in self.words(source)])
-
-
 @dataclass(frozen=True)
-class Masked(_FromVocabulary):
+class Masked(Slot):
     pattern: Pattern
 
     def fits(self, word: str) -> bool:
@@ -57,7 +61,7 @@ class Masked(_FromVocabulary):
 
 
 @dataclass(frozen=True)
-class SameStem(_FromVocabulary):
+class SameStem(Slot):
     stem: str
     language: str
 
@@ -69,7 +73,7 @@ class SameStem(_FromVocabulary):
 
 
 @dataclass(frozen=True)
-class SameSound(_FromVocabulary):
+class SameSound(Slot):
     sound: str
 
     def fits(self, word: str) -> bool:
@@ -87,6 +91,9 @@ class Gap(Slot):
 
     def fits(self, word: str) -> bool:
         return True
+
+    def words(self, source: Source) -> list[str]:
+        return list(source.words("", ""))
 
     def step(self, index: Index) -> Step:
         return Terms(index, [terms.PRESENCE])

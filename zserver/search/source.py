@@ -26,6 +26,7 @@ class Shape:
         self.shows = shows
         self.mapping = mapping_from(layout.mapping)
         self.numbers = BitMap()  # all that a record that is seen may have
+        self.overlong = BitMap()  # records whose positions say nothing
         self.is_narrowed = False
         for block in layout.blocks:
             self.numbers.add_range(block * BLOCK_SIZE, (block + 1) * BLOCK_SIZE)
@@ -70,6 +71,12 @@ class Source:
 
     def with_terms_between(self, index: Index, low: str, high: str) -> BitMap:
         return self._seen(self._reader.with_terms_between(self._blocks, self.shape.fields(index), low, high))
+
+    def positions(
+        self, index: Index, block: int, terms: Sequence[str], among: BitMap | None = None
+    ) -> BitMap:
+        """These alone may be of hidden records."""
+        return self._reader.in_block(block, self.shape.fields(index), terms, among)
 
     def _seen(self, found: BitMap) -> BitMap:
         return found & self.shape.numbers if self.shape.is_narrowed else found

@@ -19,7 +19,7 @@ _FEW = 50
 
 
 class Step(ABC):
-    reads_records = False
+    cost = 0  # 1 if it reads positions, and 2 if records
 
     @abstractmethod
     def run(self, source: Source, within: BitMap | None) -> BitMap:
@@ -88,7 +88,7 @@ class Checked(Step):
     candidates: Step
     test: RecordTest
     sure: Step = NOTHING
-    reads_records = True
+    cost = 2
 
     def run(self, source: Source, within: BitMap | None) -> BitMap:
         candidates = self.candidates.run(source, within)
@@ -104,7 +104,7 @@ class Checked(Step):
 class _Combined(Step):
     def __init__(self, parts: Sequence[Step]) -> None:
         self.parts = parts
-        self.reads_records = any(part.reads_records for part in parts)
+        self.cost = max([part.cost for part in parts])
 
 
 class _Every(_Combined):
@@ -136,8 +136,8 @@ class _Without(_Combined):
 
 
 def every(parts: Iterable[Step]) -> Step:
-    """Steps that read records go last, when fewest are left to read."""
-    ordered = sorted(parts, key=lambda part: part.reads_records)
+    """Costly steps go last, when least is left to read."""
+    ordered = sorted(parts, key=lambda part: part.cost)
     return _Every(ordered) if len(ordered) > 1 else ordered[0] if ordered else NOTHING
 
 

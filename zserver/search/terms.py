@@ -6,12 +6,15 @@ Kinds of key, such as ISBN and year, each have a letter of their own in `keys`.
 from hashlib import blake2b
 
 WORD = "w"
-PAIR = "p"  # two adjacent words
+# These two have positions, where all others have record numbers.
+POSITIONS = "p"  # a word
+BREAK = "j"  # the name of an index, in which no phrase leads on to the word there
 HEADING = "h"  # a whole field, as Scan lists it
 VARIANT = "v"  # another form of a whole field: with its article, without its dates
 PRESENCE = "*"  # has no text: the record has the field
-MARK = "!"  # no search finds these: visibility goes by them
+MARK = "!"  # no search finds these: each view reads them once
 SUPPRESSED, HELD, ELECTRONIC = "s", "h", "e"
+OVERLONG = "l"  # a mark: the record has more words than there are positions
 
 MAX_TEXT = 200
 CLIPPED = "\x01"

@@ -48,3 +48,16 @@ def union(rows: Iterable[Sequence[Any]]) -> BitMap:
             parts.append(BitMap.deserialize(data))
     found = unpack(b"".join(bare))
     return found.union(*parts) if parts else found
+
+
+def sparse_union(rows: Sequence[Sequence[Any]], among: BitMap | None) -> BitMap:
+    """For members that lie far apart. Roaring's own union of many would set up 8 KB for each cluster."""
+    found = unpack(b"".join([row[0] for row in rows if len(row[0]) <= BARE]))
+    if among is not None:
+        found &= among
+    for data in sorted([row[0] for row in rows if len(row[0]) > BARE], key=len):
+        part = BitMap.deserialize(data) if among is None else among & BitMap.deserialize(data)
+        if len(part) > len(found):
+            part, found = found, part
+        found |= part
+    return found

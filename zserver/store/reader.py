@@ -165,6 +165,19 @@ class Reader:
             found |= bitmaps.union(self._all(_by_terms(owned), fields=fields, terms=chunk))
         return found
 
+    def in_block(self, block: int, fields: str, terms: Sequence[str], among: BitMap | None) -> BitMap:
+        """As `with_terms`, for bitmaps that are large and mean something only in their block."""
+        found = BitMap()
+        for chunk in pieces(terms, _CHUNK) if fields else ():
+            if len(chunk) == 1:
+                rows = self._all(_by_term((block,)), fields=fields, term=chunk[0])
+            else:
+                rows = self._all(_by_terms((block,)), fields=fields, terms=chunk)
+            self.budget.spend_terms(len(rows))
+            more = bitmaps.sparse_union(rows, among)
+            found = found | more if found else more
+        return found
+
     def with_terms_between(self, owned: Numbers, fields: str, low: str, high: str) -> BitMap:
         """A short span takes one statement. A long one is read in pages, so that it can be stopped."""
         if not (owned and fields):
