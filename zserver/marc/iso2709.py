@@ -1,8 +1,9 @@
 """ISO 2709, the MARC exchange format: finding records in a stream, taking them apart and writing them."""
 
 import re
+import struct
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from itertools import accumulate
 
 from zserver.marc.record import BadRecord, CutShort, Record
@@ -16,6 +17,7 @@ _ENTRY_SIZE = 12
 # What transfers and editors leave between records: line ends, padding, a byte-order mark, DOS's end of file.
 _FILLER = b"\r\n\t \x00\x1a\xef\xbb\xbf"
 _DIRECTORY_END = re.compile(rb"\w{3}\d{9}\x1e")
+_TAGS = re.compile("(...).{9}", re.DOTALL).findall
 
 RawField = tuple[bytes, bytes]
 
@@ -59,7 +61,7 @@ def take_apart(data: bytes) -> tuple[bytes, list[RawField]]:
     pieces = body.removesuffix(END_OF_FIELD).split(END_OF_FIELD)
     if len(directory) % _ENTRY_SIZE:
         return _realigned(head, pieces)
-    tags = [directory[at : at + 3] for at in range(0, len(directory), _ENTRY_SIZE)]
+    tags = struct.unpack("3s9x" * (len(directory) // _ENTRY_SIZE), directory)
     if not b"".join(tags).isalnum():
         raise BadRecord("its directory has a tag that is neither letters nor digits")
     in_order = list(zip(tags, pieces, strict=False))
@@ -102,21 +104,26 @@ def _by_offset(directory: bytes, body: bytes) -> list[RawField] | None:
 
 
 def _directory(tags: Sequence[bytes], values: Sequence[bytes]) -> bytes:
-    sizes = [len(data) + 1 for data in values]
+    return _entries(tuple(tags), tuple([len(data) + 1 for data in values]))
+
+
+@lru_cache(maxsize=1)  # a record that was just taken apart is mostly put together again
+def _entries(tags: tuple[bytes, ...], sizes: Sequence[int]) -> bytes:
     *offsets, total = accumulate(sizes, initial=0)
     if total > MAX_FIELD_SIZE:
         sizes = [min(size, MAX_FIELD_SIZE) for size in sizes]
         offsets = [min(offset, MAX_RECORD_SIZE) for offset in offsets]
-    numbers = _digits()
-    return b"".join(
-        [tag + numbers[size][1:] + numbers[at] for tag, size, at in zip(tags, sizes, offsets, strict=True)]
-    )
+    parts = [b""] * (3 * len(tags))
+    parts[::3] = tags
+    parts[1::3] = map(_numerals(4).__getitem__, sizes)
+    parts[2::3] = map(_numerals(5).__getitem__, offsets)
+    return b"".join(parts)
 
 
 @cache
-def _digits() -> list[bytes]:
+def _numerals(digits: int) -> list[bytes]:
     """Formatting each number as it came would take half the time that decoding a record does."""
-    return [b"%05d" % number for number in range(MAX_RECORD_SIZE + 1)]
+    return [b"%0*d" % (digits, number) for number in range(10**digits)]
 
 
 def assemble(leader: bytes, fields: Sequence[RawField]) -> bytes:
@@ -146,5 +153,4 @@ def write(record: Record) -> bytes:
 def read(data: bytes) -> Record:
     """The reverse of `write`. It trusts the order of fields and ignores lengths, so any size will do."""
     head, *values = data.decode().split("\x1e")
-    tags = [head[at : at + 3] for at in range(LEADER_SIZE, len(head), _ENTRY_SIZE)]
-    return Record(head[:LEADER_SIZE], list(zip(tags, values, strict=False)))
+    return Record(head[:LEADER_SIZE], list(zip(_TAGS(head, LEADER_SIZE), values, strict=False)))

@@ -35,6 +35,8 @@ class Passage(NamedTuple):
 
 # Subfields whose words are counted through, each with the indexes that find them there.
 Line = dict[int, int]
+# By a subfield, the indexes in which no phrase leads on to it.
+Breaks = dict[int, list[Index]]
 
 
 class Plan(NamedTuple):
@@ -42,7 +44,7 @@ class Plan(NamedTuple):
 
     subfields: Line  # all that have text
     lines: list[Line]  # that one, and one for each passage that is not found in it whole
-    breaks: dict[int, list[Index]]  # by a subfield of the first line, those in which no phrase leads on to it
+    breaks: Breaks  # in the first line
     passages: list[Passage]
     keys: list[tuple[Rule, tuple[int, ...]]]
 
@@ -153,6 +155,8 @@ class FieldView:
 
     def distinct_readings(self) -> list[Reading]:
         """Without those that only leave out an earlier one's first words."""
+        if len(self.readings) == 1:
+            return self.readings
         first, *rest = self.plan.subfields
         found = self.readings[:1]
         for new in self.readings[1:]:
@@ -222,7 +226,7 @@ def _plan(rules: TagRules, indicators: str, codes: str, unmet: tuple[Selector, .
     for passage in passages:
         for at in passage.positions:
             subfields[at] |= passage.mask
-    breaks: dict[int, list[Index]] = {}
+    breaks: Breaks = {}
     for index in rules.indexes:
         for at in _breaks(subfields, passages, index.mask):
             breaks.setdefault(at, []).append(index)

@@ -9,7 +9,17 @@ from zserver.marc import iso2709
 from zserver.marc.record import Record
 from zserver.search import positions, selectors, terms
 from zserver.search.call_numbers import SHELF, CallNumber
-from zserver.search.fields import FieldView, Occurrence, codes_of, occurrences, pieces_of, values
+from zserver.search.fields import (
+    Breaks,
+    Context,
+    FieldView,
+    Line,
+    Reading,
+    codes_of,
+    occurrences,
+    pieces_of,
+    values,
+)
 from zserver.search.keys import Kind
 from zserver.search.mapping import FormatRules, Mapping
 from zserver.search.selectors import Selector
@@ -17,94 +27,100 @@ from zserver.store import BLOCK_SIZE, StoredRecord, bitmaps
 
 # By a term's letter, the mask of the indexes that it feeds and its place, then by its text: packed numbers.
 Postings = dict[tuple[str, int, str], dict[str, bytes]]
-_ONE_WORD = bitmaps.pack([positions.WORD])
-
-
-class _Held:
-    """A field, and the records of a batch that have it."""
-
-    __slots__ = ("field", "numbers", "readings", "room", "starts")
-
-    def __init__(self, field: FieldView) -> None:
-        self.field = field
-        self.numbers, self.starts = array("I"), array("I")
-        self.readings = field.distinct_readings() if field.plan.subfields else []
-        self.room = 0
-        for reading in self.readings:
-            for line in field.plan.lines:
-                self.room += positions.room(sum([len(reading[at]) for at in line]))
+# By a tag and its records' context, then by a field's data: the numbers of the records that have it.
+_Holders = dict[tuple[str, Context], dict[str, list[int]]]
 
 
 def index_records(mapping: Mapping, batch: Iterable[StoredRecord]) -> Postings:
     """For records of one block. Half of all fields repeat within a batch, and each is worked out once."""
-    postings: Postings = defaultdict(partial(defaultdict, bytes))
-    known: dict[str, dict[Occurrence, _Held]] = defaultdict(dict)
-    block = 0
+    indexer = _Indexer()
+    formats: dict[str, _Holders] = defaultdict(partial(defaultdict, partial(defaultdict, list)))
     for stored in batch:
-        rules, of_format = mapping.formats[stored.format], known[stored.format]
-        record, number = iso2709.read(stored.marc), bitmaps.pack([stored.number])
-        block, start = divmod(stored.number, BLOCK_SIZE)
-        for occurrence in occurrences(rules, record):
-            if not (held := of_format.get(occurrence)):
-                if not (tag_rules := rules.tags.get(occurrence[0])):
-                    continue
-                held = of_format[occurrence] = _Held(FieldView(tag_rules, occurrence))
-            if start + held.room >= positions.END:
-                start %= BLOCK_SIZE
-                postings[terms.MARK, 0, ""][terms.OVERLONG] += number
-            held.numbers.append(stored.number)
-            held.starts.append(start)
-            start += held.room % positions.END
-        _add_keys(postings, first_key_values(rules, record), number)
-    placed: dict[int, dict[str, bytearray]] = defaultdict(partial(defaultdict, bytearray))
-    for of_format in known.values():
-        for held in of_format.values():
-            field, numbers = held.field, held.numbers.tobytes()
-            if held.readings:
-                _add_positions(postings, placed, held)
-                _add_headings(postings, field, numbers)
-            if field.plan.keys:
-                _add_keys(postings, field.key_values(), numbers)
-    for mask, words in placed.items():
-        postings[terms.POSITIONS, mask, ""] = dict(zip(words, map(bytes, words.values()), strict=True))
-    _add_presence(postings, block)
-    return {key: bucket for key, bucket in postings.items() if bucket}
+        rules, holders, number = mapping.formats[stored.format], formats[stored.format], stored.number
+        record = iso2709.read(stored.marc)
+        indexer.begin(number)
+        indexer.add_keys(first_key_values(rules, record), bitmaps.pack([number]))
+        for tag, data, context in set(occurrences(rules, record)):
+            holders[tag, context][data].append(number)
+    for name, holders in formats.items():
+        tags = mapping.formats[name].tags
+        # This order gives the positions, so it must not depend on what else is in the batch.
+        for tag, context in sorted(
+            [key for key in holders if key[0] in tags], key=lambda key: tags[key[0]].rank
+        ):
+            tag_rules, held = tags[tag], holders[tag, context]
+            for data in sorted(held):
+                indexer.add_field(FieldView(tag_rules, (tag, data, context)), held[data])
+    return indexer.finished()
 
 
-def _add_positions(postings: Postings, placed: dict[int, dict[str, bytearray]], held: _Held) -> None:
-    """Read as one long number, the positions in all of the field's records move on with one addition."""
-    plan, size = held.field.plan, 4 * len(held.starts)
-    start = int.from_bytes(held.starts, "little")
-    step = int.from_bytes(_ONE_WORD * len(held.starts), "little") if held.room < positions.END else 0
-    for reading in held.readings:
-        for line in plan.lines:
-            here, count = start, 0
+class _Indexer:
+    def __init__(self) -> None:
+        self._postings: Postings = defaultdict(partial(defaultdict, bytes))
+        self._placed: dict[int, dict[str, array[int]]] = defaultdict(
+            partial(defaultdict, partial(array, "I"))
+        )
+        self._free: dict[int, int] = {}  # by a record's number, its first free position
+        self._block = 0
+
+    def begin(self, number: int) -> None:
+        self._block, self._free[number] = divmod(number, BLOCK_SIZE)
+
+    def add_field(self, field: FieldView, numbers: list[int]) -> None:
+        plan, packed = field.plan, array("I", numbers).tobytes()
+        if plan.subfields:
+            for reading in field.distinct_readings():
+                for line in plan.lines:
+                    self._add_line(line, reading, plan.breaks if line is plan.subfields else {}, numbers)
+            self._add_headings(field, packed)
+        if plan.keys:
+            self.add_keys(field.key_values(), packed)
+
+    def _add_line(self, line: Line, reading: Reading, breaks: Breaks, numbers: list[int]) -> None:
+        count = 0
+        for at in line:
+            count += len(reading[at])
+        free, room = self._free, positions.room(count)
+        for number in numbers:
+            here, step = free[number], positions.WORD
+            free[number] = end = here + room
+            if end >= positions.END:
+                self._postings[terms.MARK, 0, ""][terms.OVERLONG] += bitmaps.pack([number])
+                here, step = here % BLOCK_SIZE, 0
             for at, mask in line.items():
-                if plan.breaks and line is plan.subfields:
-                    for index in plan.breaks.get(at, ()):
-                        postings[terms.BREAK, mask & index.mask, ""][index.name] += here.to_bytes(
-                            size, "little"
-                        )
-                words = placed[mask]
+                if at in breaks:
+                    for index in breaks[at]:
+                        self._postings[terms.BREAK, mask & index.mask, ""][index.name] += bitmaps.pack([here])
+                words = self._placed[mask]
                 for word in reading[at]:
-                    words[word] += here.to_bytes(size, "little")
+                    words[word].append(here)
                     here += step
-                count += len(reading[at])
-            start += positions.room(count) // positions.WORD * step
 
+    def _add_headings(self, field: FieldView, numbers: bytes) -> None:
+        postings = self._postings
+        for passage in field.plan.passages:
+            if not passage.whole_mask:
+                continue
+            filed = field.heading(passage, field.filing)
+            if passage.listed_mask:
+                postings[terms.HEADING, passage.listed_mask, ""][terms.clip(filed)] += numbers
+            if unlisted := passage.whole_mask & ~passage.listed_mask:
+                postings[terms.VARIANT, unlisted, ""][terms.clip(filed)] += numbers
+            if len(field.readings) > 1:
+                for variant in {field.heading(passage, reading) for reading in field.readings} - {filed}:
+                    postings[terms.VARIANT, passage.whole_mask, ""][terms.clip(variant)] += numbers
 
-def _add_headings(postings: Postings, field: FieldView, numbers: bytes) -> None:
-    for passage in field.plan.passages:
-        if not passage.whole_mask:
-            continue
-        filed = field.heading(passage, field.filing)
-        if passage.listed_mask:
-            postings[terms.HEADING, passage.listed_mask, ""][terms.clip(filed)] += numbers
-        if unlisted := passage.whole_mask & ~passage.listed_mask:
-            postings[terms.VARIANT, unlisted, ""][terms.clip(filed)] += numbers
-        if len(field.readings) > 1:
-            for variant in {field.heading(passage, reading) for reading in field.readings} - {filed}:
-                postings[terms.VARIANT, passage.whole_mask, ""][terms.clip(variant)] += numbers
+    def add_keys(self, keys: Iterable[tuple[Kind, int, str]], numbers: bytes) -> None:
+        for kind, bit, value in keys:
+            for letter, key in key_terms(kind, value):
+                self._postings[letter, bit, ""][key] += numbers
+
+    def finished(self) -> Postings:
+        postings = self._postings
+        for mask, words in self._placed.items():
+            postings[terms.POSITIONS, mask, ""] = dict(zip(words, map(bytes, words.values()), strict=True))
+        _add_presence(postings, self._block)
+        return {key: bucket for key, bucket in postings.items() if bucket}
 
 
 def add_words(block: int, postings: Postings) -> None:
@@ -123,12 +139,6 @@ def key_terms(kind: Kind, value: str) -> list[tuple[str, str]]:
     if found and isinstance(kind, CallNumber):
         found.append((SHELF, terms.clip(kind.shelf_key(value))))
     return found
-
-
-def _add_keys(postings: Postings, keys: Iterable[tuple[Kind, int, str]], numbers: bytes) -> None:
-    for kind, bit, value in keys:
-        for letter, key in key_terms(kind, value):
-            postings[letter, bit, ""][key] += numbers
 
 
 def _add_presence(postings: Postings, block: int) -> None:
@@ -153,7 +163,9 @@ def first_key_values(rules: FormatRules, record: Record) -> Iterator[tuple[Kind,
             yield found
 
 
-def picked(choices: Sequence[Selector], record: Record) -> Iterator[tuple[str, list[str], Sequence[int]]]:
+def picked(
+    choices: Sequence[Selector], record: Record
+) -> Iterator[tuple[Selector, str, list[str], Sequence[int]]]:
     for selector in choices:
         tags = selector.tags
         for tag, data in record.fields:
@@ -162,7 +174,7 @@ def picked(choices: Sequence[Selector], record: Record) -> Iterator[tuple[str, l
                 if selector.holds(pieces) and (
                     chosen := _positions(selector, pieces[0][:2], codes_of(pieces))
                 ):
-                    yield tag, pieces, chosen
+                    yield selector, tag, pieces, chosen
 
 
 def picked_values(selector: str, record: Record) -> Iterator[str]:
@@ -174,6 +186,5 @@ _positions = lru_cache(maxsize=10_000)(Selector.positions)
 
 
 def selected_values(choices: Sequence[Selector], record: Record, joined: bool) -> Iterator[str]:
-    for selector in choices:
-        for _, pieces, chosen in picked([selector], record):
-            yield from values(selector, pieces, chosen, joined)
+    for selector, _, pieces, chosen in picked(choices, record):
+        yield from values(selector, pieces, chosen, joined)

@@ -58,6 +58,7 @@ class TagRules:
     short_forms: list[Selector] = field(default_factory=list)
     article_indicator: int | None = None
     indexes: list[Index] = field(default_factory=list)  # all that search what it may feed
+    rank: int = 0  # where its words come among a record's positions
 
 
 @dataclass
@@ -142,7 +143,10 @@ class Mapping:
             for tag in short.tags & tags.keys():
                 tags[tag].short_forms.append(short)
         indexes = dict.fromkeys(self._indexes.values())
-        for tag_rules in tags.values():
+        # The first indexes' fields go first: early positions vary least, and so make small bitmaps.
+        for rank, tag in enumerate(sorted(tags, key=lambda tag: (tags[tag].mask & -tags[tag].mask, tag))):
+            tag_rules = tags[tag]
+            tag_rules.rank = rank
             tag_rules.indexes = [one for one in indexes if one.mask & tag_rules.mask]
         sorts: dict[str, list[Selector]] = {key: parsed(self.file.sort[key]) for key in SORT_NAMES}
         return FormatRules(dict(tags), firsts, sorts, sorted(whens))

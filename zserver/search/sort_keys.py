@@ -23,7 +23,7 @@ def sort_texts(rules: FormatRules, record: Record) -> tuple[str, str, str]:
     """The title without its article, the author and the year. Each is empty if there is none."""
 
     def heading(name: str) -> str:
-        for tag, pieces, positions in picked(rules.sorts[name], record):
+        for _, tag, pieces, positions in picked(rules.sorts[name], record):
             written = " ".join([pieces[at][1:] for at in positions])
             count = nonfiling(rules.tags[tag], pieces[0]) if tag in rules.tags else 0
             if any(map(str.isalnum, written := text.without_article(written, count) or written)):

@@ -124,8 +124,10 @@ def split(folded: str, apostrophe: str = "") -> list[str]:
 
 
 def words(text: str) -> list[str]:
-    if len(text) <= MAX_WORD and text.isascii():  # the same, in half the time
-        return text.encode().translate(_ASCII, b"'`").decode().split()
+    if text.isascii():  # the same, in half the time
+        found = text.encode().translate(_ASCII, b"'`").decode().split()
+        if len(text) <= MAX_WORD or max(map(len, found), default=0) <= MAX_WORD:
+            return found
     return split(fold(text))
 
 
