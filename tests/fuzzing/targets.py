@@ -26,6 +26,7 @@ from zserver.ingest.decoding import Reading, decode_batch
 from zserver.ingest.editor import Changes
 from zserver.ingest.edits import NewRecord
 from zserver.ingest.index_updates import work_out
+from zserver.ingest.parcels import opened
 from zserver.marc import charsets, iso2709
 from zserver.records import Shown, Syntax, Wish
 from zserver.search import cql, pqf
@@ -140,7 +141,7 @@ def file(data):
             stored = StoredRecord(1, edit.id, edit.format, edit.marc or raw.data)
             assert iso2709.write(iso2709.read(stored.marc)) == stored.marc
             delta = work_out(configured_mapping(None), Changes([], [stored]))
-            assert "\\x00" not in repr([list(bucket) for bucket in delta.put[0].values()]).replace("\\\\", "")
+            assert not any("\0" in text for parcel in delta.put.values() for text in opened(parcel))
             assert not any(
                 "\0" in (key or "") for key in delta.sort_rows[0][1:]
             )  # PostgreSQL would refuse it

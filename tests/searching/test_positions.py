@@ -9,7 +9,7 @@ pytestmark = pytest.mark.yaz
 
 FILLER = " ".join(["and"] * (REACH - 1))
 # Each field takes the room of 32 words, and a record has room for 65,536.
-CROWDED = ["653 ## $aoak"] * 2100
+CROWDED = [f"246 3# $aoak {number}" for number in range(2100)]
 
 CASES = {
     '@attr 1=1018 @attr 4=1 "red house"': "whale",
@@ -34,7 +34,7 @@ CASES = {
     f"@prox 0 {REACH} 1 2 k 2 @or north moby @or south whale": "whale far",
     '@attr 4=1 "first leaf"': "crowded",
     '@attr 4=1 "last leaf falls"': "crowded",
-    '@attr 4=1 "oak oak"': "",
+    '@attr 4=1 "0 oak"': "",
     '@attr 4=1 "first falls"': "",
     "@prox 0 2 1 3 k 2 last falls": "crowded",
     "@prox 0 16 0 2 k 2 oak leaf": "",

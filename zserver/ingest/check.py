@@ -1,21 +1,24 @@
 """Verifying a store: all that is derived from its records is derived again, and compared."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import groupby, islice
 
 from pyroaring import BitMap
 
+from zserver.ingest import parcels
 from zserver.ingest.editor import Changes, inventory_keys
-from zserver.ingest.index_updates import Delta, merge, work_out
+from zserver.ingest.index_updates import Delta, work_out
 from zserver.ingest.loader import existing_database
+from zserver.ingest.parcels import Action, Parcel
 from zserver.ingest.report import Observer
 from zserver.ingest.workers import Workers
 from zserver.marc import iso2709
 from zserver.marc.inventory import Inventory
 from zserver.marc.record import BadRecord, Format
 from zserver.search import terms
-from zserver.search.indexing import Postings, add_words
+from zserver.search.indexing import Key, Postings
 from zserver.search.mapping import mapping_from
 from zserver.store import BLOCK_SIZE, Database, Store, StoredRecord, Survey, bitmaps
 
@@ -65,16 +68,21 @@ class _Checker:
         derived = workers.map(partial(_derive, self._layout.mapping), survey.records(database))
         for block, batches in groupby(derived, lambda done: done[0][0].number // BLOCK_SIZE):
             unvisited.discard(block)
-            postings: Postings = {}
+            arrived: dict[Key, list[Parcel]] = defaultdict(list)
             sort_rows, keys = set(), set()
             for records, (delta, held, damaged) in batches:
                 yield from (f"record {record_id} is damaged: load it again" for record_id in damaged)
-                merge(postings, delta.put[block])
+                for (_, key), parcel in delta.put.items():
+                    arrived[key].append((Action.PUT, parcel))
                 sort_rows |= set(delta.sort_rows)
                 keys |= held
                 self.count += len(records)
                 self._observer.advanced(len(records))
-            add_words(block, postings)
+            postings = {
+                (letter, *key[1:]): bucket
+                for key in list(arrived)
+                for letter, bucket in parcels.with_words(block, key[0], parcels.gathered(arrived.pop(key))[1])
+            }
             for (letter, _, _), bucket in postings.items():
                 yield from (
                     f"the word list lacks {word!r}"

@@ -1,37 +1,36 @@
 """Working out how records change the index, and gathering those changes until they are written."""
 
-from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections import defaultdict, deque
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
-from itertools import groupby, islice, repeat
-from operator import attrgetter, itemgetter
+from functools import partial
+from itertools import groupby
+from operator import attrgetter
 
 from pyroaring import BitMap
 
+from zserver.ingest import parcels
 from zserver.ingest.editor import Changes
+from zserver.ingest.parcels import Action, Consignment, Parcel
+from zserver.ingest.workers import Workers
 from zserver.search import inventory_terms, terms, vocabulary
-from zserver.search.indexing import Postings, add_words, index_records
+from zserver.search.indexing import Key, Postings, index_records
 from zserver.search.mapping import mapping_from
 from zserver.search.sort_keys import SortRow, sort_row
 from zserver.store import BLOCK_SIZE, FieldClass, Writer, bitmaps
 from zserver.store.writer import Posting
 
-# At about 200 bytes each, this bounds a load's memory.
-_MOST_PENDING = 3_000_000
+_MOST_PENDING = 200 << 20  # bytes of parcels, which bounds a load's memory
 # A finished block is written a little after each batch. All at once, it would leave the workers idle.
-_ROWS_TO_A_STEP, _STEPS_TO_A_BATCH = 50_000, 5
-
-
-def _by_block() -> dict[int, Postings]:
-    return defaultdict(dict)
+_ROWS_TO_A_BATCH = 150_000
 
 
 @dataclass
 class Delta:
-    """The postings to take away and to put in, by block."""
+    """The postings to take away and to put in: sealed buckets, by block and key."""
 
-    taken: dict[int, Postings] = field(default_factory=_by_block)
-    put: dict[int, Postings] = field(default_factory=_by_block)
+    taken: dict[tuple[int, Key], bytes] = field(default_factory=dict)
+    put: dict[tuple[int, Key], bytes] = field(default_factory=dict)
     old: list[int] = field(default_factory=list)
     sort_rows: list[SortRow] = field(default_factory=list)
     alters_sight: bool = False  # it may change what a view shows
@@ -41,10 +40,11 @@ def work_out(mapping: str, changes: Changes) -> Delta:
     """A change of inventory alone, such as a loan, leaves the record's own terms untouched."""
     rules, delta = mapping_from(mapping), Delta(old=[record.number for record in changes.old])
     delta.sort_rows = [sort_row(rules, record) for record in changes.new]
-    for into, these, those in (
+    for sealed, these, those in (
         (delta.taken, changes.old, changes.new),
         (delta.put, changes.new, changes.old),
     ):
+        into: dict[int, Postings] = defaultdict(dict)
         twins = {record.number: record for record in those}
         differing = [
             one for one in sorted(these) if one.number not in twins or twins[one.number].marc != one.marc
@@ -58,101 +58,97 @@ def work_out(mapping: str, changes: Changes) -> Delta:
                 bucket = into[record.number // BLOCK_SIZE].setdefault(key, {})
                 bucket[text] = bucket.get(text, b"") + bitmaps.pack([record.number])
                 delta.alters_sight = True
+        for block, postings in into.items():
+            sealed |= {(block, key): parcels.sealed(dict(bucket)) for key, bucket in postings.items()}
     return delta
 
 
 class PendingIndex:
     """Postings wait here, so that a row is written once for a whole block and not once per batch."""
 
-    def __init__(self, writer: Writer, database: int) -> None:
+    def __init__(self, writer: Writer, database: int, workers: Workers) -> None:
         layout = writer.layout(database)
         self.mapping = layout.mapping
         self._writer = writer
         self._database = database
+        self._workers = workers
         self._rules = mapping_from(layout.mapping)
         self._fields = {
             (self._rules.mask(names), place): field for field, (names, place) in layout.field_classes.items()
         }
-        self._taken, self._put = _by_block(), _by_block()
+        # By block, letter and field class.
+        self._pending: dict[int, dict[str, dict[int, list[Parcel]]]] = defaultdict(
+            partial(defaultdict, partial(defaultdict, list))
+        )
+        self._sizes: dict[int, int] = defaultdict(int)
         self._waiting = BitMap()
         self._alters_sight = False
-        self._backlog: Iterator[None] = iter(())
+        # Each a block, whether it has no rows yet, and how to get some of its rows.
+        self._backlog: deque[tuple[int, bool, Callable[[], bytes]]] = deque()
 
     def add(self, delta: Delta) -> None:
-        if self._waiting.intersect(BitMap(delta.old)):
-            self._withdraw(delta)
-        for pending, arrived in ((self._taken, delta.taken), (self._put, delta.put)):
-            for block, postings in arrived.items():
-                merge(pending[block], postings)
+        take = Action.WITHDRAW if self._waiting.intersect(BitMap(delta.old)) else Action.TAKE
+        for action, arrived in ((take, delta.taken), (Action.PUT, delta.put)):
+            for (block, (letter, mask, place)), parcel in arrived.items():
+                self._pending[block][letter][self._field(mask, place)].append((action, parcel))
+                self._sizes[block] += len(parcel)
         self._waiting.update([row[0] for row in delta.sort_rows])
         self._alters_sight |= delta.alters_sight
         self._writer.replace_sort_keys(delta.old, delta.sort_rows)
-        held = [*self._taken.values(), *self._put.values()]
-        is_full = sum(len(bucket) for postings in held for bucket in postings.values()) > _MOST_PENDING
         # Records mostly come in order, so a block that this batch passed by is finished.
-        self._finish(but=() if is_full else delta.taken.keys() | delta.put.keys())
-        self._work_off(None if is_full else _STEPS_TO_A_BATCH)
-
-    def _withdraw(self, delta: Delta) -> None:
-        """Some records changed again before their postings were written."""
-        for block, postings in delta.taken.items():
-            for key, bucket in postings.items():
-                put = self._put[block].get(key, {})
-                for text in bucket.keys() & put.keys():
-                    put[text] = bitmaps.pack(bitmaps.unpack(put[text]) - bitmaps.unpack(bucket[text]))
+        is_full = sum(self._sizes.values()) > _MOST_PENDING
+        self._finish(but=() if is_full else {block for block, _ in (*delta.taken, *delta.put)})
+        written = 0
+        while self._backlog and written < _ROWS_TO_A_BATCH:
+            written += self._write_next()
 
     def write(self) -> None:
         """Bring the store's index up to all that has been added."""
         self._finish(but=())
-        self._work_off(None)
+        self._work_off()
         if self._alters_sight:
             self._writer.revise(self._database)
             self._alters_sight = False
 
     def _finish(self, but: Collection[int]) -> None:
-        """Make the postings of all blocks but these the backlog."""
-        if blocks := sorted((self._taken.keys() | self._put.keys()).difference(but)):
-            self._work_off(None)
-            self._backlog = self._writing(
-                [(one, self._taken.pop(one, {}), self._put.pop(one, {})) for one in blocks]
-            )
+        """Make the parcels of all blocks but these the backlog."""
+        if blocks := sorted(self._pending.keys() - but):
+            self._work_off()
+        for block in blocks:
+            letters, is_new = self._pending.pop(block), not self._writer.has_postings(block)
+            del self._sizes[block]
+            # Positions take longest, so they are begun first.
+            begun = {
+                letter: self._workers.begin(parcels.as_rows, Consignment(block, letter, letters[letter]))
+                for letter in sorted(letters, key=lambda letter: (letter != terms.POSITIONS, letter))
+            }
+            self._backlog += [(block, is_new, begun[letter]) for letter in sorted(begun)]
 
-    def _work_off(self, steps: int | None) -> None:
-        for _ in islice(self._backlog, steps):
-            pass
+    def _work_off(self) -> None:
+        while self._backlog:
+            self._write_next()
 
-    def _writing(self, blocks: list[tuple[int, Postings, Postings]]) -> Iterator[None]:
-        words: set[str] = set()
-        for block, taken, put in blocks:
-            add_words(block, taken)
-            add_words(block, put)
-            words.update(*(bucket for (letter, _, _), bucket in put.items() if letter == terms.WORD))
-            is_new = not self._writer.has_postings(block)
-            for letter in sorted({key[0] for key in (*taken, *put)}):
-                old, new = (self._rows(block, letter, postings) for postings in (taken, put))
-                if not is_new:
-                    self._writer.change_postings(block, old, new)
-                    continue
-                for start in range(0, len(new), _ROWS_TO_A_STEP):
-                    self._writer.add_postings(new[start : start + _ROWS_TO_A_STEP])
-                    yield
+    def _write_next(self) -> int:
+        block, is_new, result = self._backlog.popleft()
+        taken, put = parcels.opened(result())
+        if is_new:
+            self._writer.add_postings(put)
+        else:
+            self._writer.change_postings(block, taken, put)
+        if put and put[0][1].startswith(terms.WORD):
+            self._add_words(put)
+        return len(taken) + len(put)
+
+    def _add_words(self, rows: list[Posting]) -> None:
         language = self._rules.file.stemming
-        unknown = self._writer.unknown_words(self._database, words)
+        words = {row[1][1:] for row in rows}
         self._writer.add_words(
             self._database,
-            ((word, vocabulary.stem(word, language), vocabulary.sound(word)) for word in unknown),
+            (
+                (word, vocabulary.stem(word, language), vocabulary.sound(word))
+                for word in self._writer.unknown_words(self._database, words)
+            ),
         )
-
-    def _rows(self, block: int, letter: str, postings: Postings) -> list[Posting]:
-        """Those of one letter, in the table's order. They leave `postings`, to keep memory down."""
-        rows: list[Posting] = []
-        for field_class, key in sorted(
-            (self._field(*key[1:]), key) for key in sorted(postings) if key[0] == letter
-        ):
-            bucket = postings.pop(key)
-            rows += zip(repeat(block), map(letter.__add__, bucket), repeat(field_class), bucket.values())
-        rows.sort(key=itemgetter(1))
-        return rows
 
     def _field(self, mask: int, place: str) -> int:
         if (mask, place) not in self._fields:
@@ -161,12 +157,3 @@ class PendingIndex:
                 self._database, field, FieldClass(frozenset(self._rules.names(mask)), place)
             )
         return self._fields[mask, place]
-
-
-def merge(into: Postings, postings: Postings) -> None:
-    for key, bucket in postings.items():
-        held = into.setdefault(key, bucket)
-        if held is not bucket:
-            known = held.get
-            for text, numbers in bucket.items():
-                held[text] = known(text, b"") + numbers

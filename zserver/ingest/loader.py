@@ -159,7 +159,7 @@ class Loader:
 
 def _index(writer: Writer, database: int, workers: Workers, changes: Iterable[Changes]) -> int:
     """Bring the index up to all these changes, and say how many there were."""
-    index, count = PendingIndex(writer, database), 0
+    index, count = PendingIndex(writer, database, workers), 0
 
     def real() -> Iterator[Changes]:
         nonlocal count

@@ -19,7 +19,7 @@ def reindex(store: Store, settings: Settings, name: str, observer: Observer) -> 
     with store.writing(observer.waiting) as writer, Workers() as workers:
         database = existing_database(writer.databases(), settings.database_name(name)).id
         writer.clear_index(database, mapping)
-        index = PendingIndex(writer, database)
+        index = PendingIndex(writer, database, workers)
         batches = (Changes([], records) for records in writer.all_records(database))
         for changes, delta in workers.map(partial(work_out, mapping), batches):
             index.add(delta)

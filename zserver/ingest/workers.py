@@ -7,8 +7,10 @@ import signal
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+from functools import partial
 from itertools import chain, islice
 from typing import Self, TypeVar
 
@@ -52,17 +54,30 @@ class Workers:
         if not self._pool:
             # Not forked: a child must not share the store's connection or the writer's lock.
             self._pool = ProcessPoolExecutor(self._count, multiprocessing.get_context("spawn"), _start_worker)
-        under_way: deque[tuple[Batch, Future[Result]]] = deque()
-        try:
-            for batch in chain(first, rest):
-                under_way.append((batch, self._pool.submit(work, batch)))
-                if len(under_way) > self._count + 2:
-                    done, future = under_way.popleft()
-                    yield done, future.result()
-            for done, future in under_way:
-                yield done, future.result()
-        except BrokenProcessPool:
-            raise Failure("a worker process was killed, perhaps for lack of memory") from None
+        under_way: deque[tuple[Batch, Callable[[], Result]]] = deque()
+        for batch in chain(first, rest):
+            under_way.append((batch, self.begin(work, batch)))
+            if len(under_way) > self._count + 2:
+                done, result = under_way.popleft()
+                yield done, result()
+        while under_way:
+            done, result = under_way.popleft()
+            yield done, result()
+
+    def begin(self, work: Callable[[Batch], Result], batch: Batch) -> Callable[[], Result]:
+        """Gives a call that waits for the result, or that does the work if no processes were started."""
+        if not self._pool:
+            return partial(work, batch)
+        with _minding_deaths():
+            return _minding_deaths()(self._pool.submit(work, batch).result)
+
+
+@contextmanager
+def _minding_deaths() -> Iterator[None]:
+    try:
+        yield
+    except BrokenProcessPool:
+        raise Failure("a worker process was killed, perhaps for lack of memory") from None
 
 
 def _start_worker() -> None:

@@ -25,8 +25,8 @@ from zserver.search.mapping import FormatRules, Mapping
 from zserver.search.selectors import Selector
 from zserver.store import BLOCK_SIZE, StoredRecord, bitmaps
 
-# By a term's letter, the mask of the indexes that it feeds and its place, then by its text: packed numbers.
-Postings = dict[tuple[str, int, str], dict[str, bytes]]
+Key = tuple[str, int, str]  # a term's letter, the mask of the indexes that it feeds, and its place
+Postings = dict[Key, dict[str, bytes]]  # then by the term's text, packed numbers
 # By a tag and its records' context, then by a field's data: the numbers of the records that have it.
 _Holders = dict[tuple[str, Context], dict[str, list[int]]]
 
@@ -121,15 +121,6 @@ class _Indexer:
             postings[terms.POSITIONS, mask, ""] = dict(zip(words, map(bytes, words.values()), strict=True))
         _add_presence(postings, self._block)
         return {key: bucket for key, bucket in postings.items() if bucket}
-
-
-def add_words(block: int, postings: Postings) -> None:
-    """Which records have a word follows from its positions, and is worked out once for all batches."""
-    for (letter, mask, _), bucket in list(postings.items()):
-        if letter == terms.POSITIONS:
-            postings[terms.WORD, mask, ""] = {
-                word: positions.numbers(block, packed) for word, packed in bucket.items()
-            }
 
 
 @lru_cache(maxsize=10_000)

@@ -7,7 +7,7 @@ from hashlib import blake2b
 
 WORD = "w"
 # These two have positions, where all others have record numbers.
-POSITIONS = "p"  # a word
+POSITIONS = "x"  # a word. No letter comes between it and WORD, since their rows are written together
 BREAK = "j"  # the name of an index, in which no phrase leads on to the word there
 HEADING = "h"  # a whole field, as Scan lists it
 VARIANT = "v"  # another form of a whole field: with its article, without its dates

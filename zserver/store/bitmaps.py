@@ -26,8 +26,8 @@ def unpack(packed: bytes) -> BitMap:
     return BitMap(array("I", packed))
 
 
-def encode(packed: bytes) -> bytes:
-    return packed if len(packed) <= BARE else serialize(unpack(packed))
+def encoded(packs: Iterable[bytes]) -> list[bytes]:
+    return [packed if len(packed) <= BARE else serialize(unpack(packed)) for packed in packs]
 
 
 def serialize(numbers: BitMap) -> bytes:

@@ -88,6 +88,7 @@ class SQLite(Engine):
         # Records are about 2 KB, and would leave a third of each 4 KB page empty.
         connection.exec_driver_sql("PRAGMA page_size = 16384")
         connection.exec_driver_sql("PRAGMA journal_mode = WAL")
+        connection.exec_driver_sql("PRAGMA cache_size = -32768")  # KiB: ids and stems arrive in no order
 
     @contextmanager
     def writers_turn(self, connection: Connection, on_wait: Callable[[], None]) -> Iterator[None]:

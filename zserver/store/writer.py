@@ -30,8 +30,8 @@ from zserver.store.tables import (
 )
 from zserver.turns import pieces
 
-Posting = tuple[int, str, int, bytes]  # a block, a term, a field class and packed numbers
-# A term, a field class, and the packed numbers to take from its bitmap and then to put in.
+Posting = tuple[int, str, int, bytes]  # a block, a term, a field class and a bitmap
+# A term, a field class, and the bitmaps to take from its own and then to put in.
 _Change = tuple[str, int, bytes, bytes]
 
 _MANY_ROWS = 100_000
@@ -244,10 +244,7 @@ class Writer:
 
     def add_postings(self, rows: Sequence[Posting]) -> None:
         """Of terms that the block does not have yet. Fastest when sorted."""
-        bare, encode = bitmaps.BARE, bitmaps.encode
-        self._insert(
-            postings, [row if len(row[3]) <= bare else (*row[:3], encode(row[3])) for row in rows if row[3]]
-        )
+        self._insert(postings, rows)
 
     def change_postings(self, block: int, taken: Iterable[Posting], put: Iterable[Posting]) -> None:
         old = {(term, field): numbers for _, term, field, numbers in taken}
@@ -268,10 +265,10 @@ class Writer:
         altered, emptied = [], []
         for term, field, take, put in changes:
             if (old := stored.get((term, field))) is None:
-                yield block, term, field, put
+                yield from [(block, term, field, put)] if put else ()
                 continue
             before = bitmaps.union([[old]])
-            after = (before - bitmaps.unpack(take)) | bitmaps.unpack(put)
+            after = (before - bitmaps.union([[take]])) | bitmaps.union([[put]])
             if not after:
                 emptied.append({"at": block, "key": term, "of": field})
             elif after != before:
