@@ -21,6 +21,7 @@ from benchmarks.contenders import Zserver, memory, timed, warm
 from benchmarks.driving import milliseconds, spread
 from benchmarks.grow import grow
 from benchmarks.queries import Query
+from benchmarks.records import prepare
 from tests.support.marc import titled
 from tests.support.postgresql import Cluster
 from tests.support.zebra import Zebra
@@ -146,12 +147,11 @@ class Race:
 def main(
     file: Path, only: tuple[str, ...], count: int, copies: int, save: Path | None, chart: Path | None
 ) -> None:
-    """FILE is MARC 21 in ISO 2709 and UTF-8, plain or packed. Stores go in a temporary folder: see TMPDIR."""
-    queries.check(file)
+    """FILE is any file of MARC records. Stores go in a temporary folder: see TMPDIR."""
     figures: report.Figures = defaultdict(lambda: defaultdict(dict))
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        files = {"": (plain := grow(file, 1, folder / "records.mrc"))}
+        files = {"": (plain := prepare(file, folder / "records.mrc"))}
         if copies > 1:
             files[f" ×{copies}"] = grow(plain, copies, folder / "grown.mrc")
         contenders = []
@@ -193,9 +193,10 @@ def run(race: Race, file: Path, count: int) -> None:
         random.Random(210).shuffle(mixed)
         if mixed:
             race.crowd(clients, mixed)
-    race.services(drawn["Title word"][-count:])
+    race.services(drawn.get("Title word", drawn["Id"])[-count:])
     race.costly()
-    race.neighbours(drawn["Id"][-2 * count :])
+    if len(drawn["Id"]) > 1:
+        race.neighbours(drawn["Id"][-2 * count :])
     race.freshness()
 
 

@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from itertools import cycle
 
 from benchmarks.queries import Query
-from tests.support.zoom import Connection, Refused
+from tests.support.zoom import Connection, Refused, quoted
 
 PAGE = 10
 Connect = Callable[[], Connection]
@@ -38,35 +38,34 @@ def spread(times: Sequence[float]) -> tuple[float, float]:
     return statistics.median(times), sorted(times)[min(int(len(times) * 0.99), len(times) - 1)]
 
 
-def search_and_fetch(client: Connection, pqf: str) -> None:
-    """A cycle: a Search, and a Present of up to ten records."""
+def search_and_fetch(client: Connection, pqf: str) -> bool:
+    """A cycle: a Search, and a Present of up to ten records. False if no records came."""
     found = client.search(pqf)
-    if not (count := min(len(found), PAGE)) or not all(found.fetch(0, count)):
-        raise Refused(0, f"no records for {pqf}")
+    return bool(count := min(len(found), PAGE)) and all(found.fetch(0, count))
 
 
 def is_right(client: Connection, query: Query) -> bool:
     """Whether it finds the record that it was drawn from, and sends whole records."""
-    records = client.search(query.pqf).records(0, 1)
+    records = (found := client.search(query.pqf)).records(0, min(len(found), PAGE))
     is_whole = all(isinstance(one, bytes) and int(one[:5]) == len(one) for one in records)
-    return is_whole and client.count(f'@and {query.pqf} @attr 1=12 "{query.source}"') > 0
+    return is_whole and client.count(f"@and {query.pqf} @attr 1=12 {quoted(query.source)}") > 0
 
 
 def throughput(connect: Connect, queries: Sequence[Query], clients: int) -> float:
-    """Cycles a second, with the queries shared out among the clients."""
+    """Cycles a second that brought records, with the queries shared out among the clients."""
     ready = threading.Barrier(clients + 1)
 
-    def run(share: Sequence[Query]) -> None:
+    def run(share: Sequence[Query]) -> int:
         with connect() as client:
             client.count("@attr 1=12 warming")
             ready.wait(120)
-            for query in share:
-                search_and_fetch(client, query.pqf)
+            return sum(search_and_fetch(client, query.pqf) for query in share)
 
     with ThreadPoolExecutor(clients) as pool:
         runs = [pool.submit(run, queries[at::clients]) for at in range(clients)]
         ready.wait(120)
-        return len(queries) * 1000 / milliseconds(lambda: [one.result() for one in runs])
+        start = time.perf_counter()
+        return sum(one.result() for one in runs) / (time.perf_counter() - start)
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from pathlib import Path
 from string import ascii_lowercase
 from zlib import crc32
 
-from benchmarks.queries import records_in
+from benchmarks.records import records_in
 from zserver.marc import iso2709
 
 _LONG_WORD = re.compile(rb"(?<=[A-Za-z]{4})[a-z]{2,}")  # all of it but the start

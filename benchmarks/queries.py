@@ -3,16 +3,14 @@
 import random
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-import click
-
-from zserver.errors import Failure
-from zserver.ingest import archives
+from benchmarks.records import records_in
+from tests.support.zoom import quoted
 from zserver.marc import iso2709
-from zserver.marc.record import BadRecord, Record
+from zserver.marc.record import Record
 
 _SAMPLE = 20_000
 _LARGE_SHARE = 0.05
@@ -21,31 +19,6 @@ _LARGE_SHARE = 0.05
 class Query(NamedTuple):
     pqf: str
     source: str  # the id of a record that it must find
-
-
-def records_in(file: Path) -> Iterator[bytes]:
-    """ISO 2709, plain or packed."""
-    for _, stream, _ in archives.members(str(file), True, lambda _: None):
-        chunks = iter(lambda: stream.read1(1 << 20), b"")  # type: ignore[union-attr]  # noqa: B023
-        yield from (data for _, data in iso2709.split(chunks, 1 << 24))
-
-
-def check(file: Path) -> None:
-    """Before any load: every server must take the file as it is, and answers are checked by their ids."""
-    ids: set[str] = set()
-    try:
-        for data in records_in(file):
-            iso2709.take_apart(data)
-            if not (record_id := _id(iso2709.read(data))) or record_id in ids:
-                raise BadRecord("it has no 001 of its own")
-            ids.add(record_id)
-    except (BadRecord, Failure, UnicodeDecodeError) as error:
-        raise click.ClickException(
-            f"record {len(ids) + 1} of {file} is not ISO 2709 in UTF-8 with an id ({error}). "
-            "`zserver load` and then `zserver export` make a file that is."
-        ) from None
-    if not ids:
-        raise click.ClickException(f"{file} has no records")
 
 
 def sample(file: Path) -> list[Record]:
@@ -89,7 +62,7 @@ def classes(records: list[Record], count: int) -> dict[str, list[Query]]:
         return [one for one in record.values("020", "a") if re.fullmatch("[0-9]{9}[0-9X]|97[0-9]{11}", one)]
 
     makers: dict[str, Callable[[Record], list[str]]] = {
-        "Id": lambda record: [f'@attr 1=12 "{_id(record)}"'],
+        "Id": lambda record: [f"@attr 1=12 {quoted(_id(record))}"],
         "ISBN": lambda record: [f"@attr 1=7 {one}" for one in isbns(record)],
         "Title word": lambda record: [f"@attr 1=4 {word}" for word in title_words(record)],
         "Four-word phrase": lambda record: [f'@attr 1=4 @attr 4=1 "{one}"' for one in phrases(record)],

@@ -18,7 +18,7 @@ from typing import NamedTuple
 import click
 import psutil
 
-from benchmarks import driving, queries
+from benchmarks import driving, queries, records
 from benchmarks.contenders import Zserver, memory, timed
 from tests.support import apdus
 from tests.support.postgresql import Cluster
@@ -50,7 +50,7 @@ def answer(found: ResultSet) -> Answer:
 def edition(file: Path, number: int, copy: Path) -> Path:
     """Every record with a new note, so that a load must rewrite and reindex each."""
     with copy.open("wb") as output:
-        for leader, fields in map(iso2709.take_apart, queries.records_in(file)):
+        for leader, fields in map(iso2709.take_apart, records.records_in(file)):
             output.write(iso2709.assemble(leader, [*fields, (b"599", _NOTE % number)]))
     return copy
 
@@ -109,13 +109,13 @@ class Soak:
 @click.option("--busy", default=50, show_default=True, type=click.IntRange(1, 200))
 @click.option("--postgresql", is_flag=True, help="Use a throwaway PostgreSQL, not SQLite.")
 def main(file: Path, minutes: int, associations: int, busy: int, postgresql: bool) -> None:
-    """FILE is MARC 21 in ISO 2709 and UTF-8, plain or packed. The status is 1 if any answer was not right."""
-    queries.check(file)
+    """FILE is any file of MARC records. The status is 1 if any answer was not right."""
     resource.setrlimit(
         resource.RLIMIT_NOFILE, (associations + 1024, resource.getrlimit(resource.RLIMIT_NOFILE)[1])
     )
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        file = records.prepare(file, folder / "records.mrc")
         cluster = stack.enter_context(Cluster(durable=True)) if postgresql else None
         server = Zserver("zserver", folder, cluster.new_database() if cluster else str(folder / "store.db"))
         editions = [edition(file, number, folder / f"{number}.mrc") for number in range(2)]
