@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
-from itertools import product
+from itertools import cycle, product
 from pathlib import Path
 from typing import Any
 
@@ -22,16 +22,18 @@ from benchmarks.driving import milliseconds, spread
 from benchmarks.grow import grow
 from benchmarks.queries import Query
 from benchmarks.records import prepare
-from tests.support.marc import titled
 from tests.support.postgresql import Cluster
 from tests.support.zebra import Zebra
 from tests.support.zoom import Connection, Refused
 from zserver.config import Settings
 from zserver.ingest.loader import Loader, Manner
+from zserver.marc import iso2709
+from zserver.marc.record import Record
 from zserver.store import Store
 
 _NAMES = ("Zebra", "SQLite", "PostgreSQL")
 _CROWDS = (1, 8, 64)
+_CHANGES = 20
 _TURN = 25  # queries, before the next server has the same
 
 
@@ -118,19 +120,19 @@ class Race:
                 self.figures["neighbours"][name][one.name] = spread(times)
             self.figures["memory"]["serving"][one.name] = memory(one.process.pid)[0]
 
-    def freshness(self) -> None:
+    def freshness(self, records: list[Record]) -> None:
         """From the start of a write, in a process that is running already, to the search that finds it."""
         for one in self._ours:
             file, times = one.library.folder / "changed.mrc", []
             with Store(one.library.location) as store:
                 loader = Loader(store, Settings(), "Default")
-                for number in range(21):
-                    file.write_bytes(titled("changed", f"The history of the united states fresh{number}"))
+                for number, record in zip(range(_CHANGES + 1), cycle(records)):
+                    heading = ("650", f" 0\x1faFresh{number}\x1fzUnited States\x1fxHistory.")
+                    file.write_bytes(iso2709.write(Record(record.leader, [*record.fields, heading])))
                     start = time.perf_counter()
                     loader.load([str(file)], Manner())
                     assert self._clients[one.name].count(f"fresh{number}") == 1
                     times.append((time.perf_counter() - start) * 1000)
-                loader.delete(["changed"])
             self.figures["services"].setdefault("A change", {})[one.name] = (
                 statistics.median(times),
                 max(times[1:]),
@@ -184,7 +186,8 @@ def contender(kind: str, folder: Path, stack: ExitStack) -> Zebra | Zserver:
 
 def run(race: Race, file: Path, count: int) -> None:
     """Each part has queries of its own."""
-    drawn = queries.classes(queries.sample(file), count * (len(_CROWDS) + 3))
+    sample = queries.sample(file)
+    drawn = queries.classes(sample, count * (len(_CROWDS) + 3))
     for name, own in drawn.items():
         click.echo(f"Timing {name}", err=True)
         race.cycles(name, own[:count])
@@ -197,7 +200,7 @@ def run(race: Race, file: Path, count: int) -> None:
     race.costly()
     if len(drawn["Id"]) > 1:
         race.neighbours(drawn["Id"][-2 * count :])
-    race.freshness()
+    race.freshness(sample)
 
 
 if __name__ == "__main__":

@@ -100,3 +100,5 @@ def upgrade() -> None:
         # A typical record is just past the size at which PostgreSQL starts to compress and move values.
         for table in ("records", "postings"):
             op.execute(f"ALTER TABLE {table} SET (toast_tuple_target = 8160)")
+        # The positions of a common word are long, and each change of a record would compress them afresh.
+        op.execute("ALTER TABLE postings ALTER bitmap SET STORAGE EXTERNAL")

@@ -115,6 +115,6 @@ class _Checker:
 
 def _members(stored: bytes) -> BitMap | None:
     try:
-        return bitmaps.union([[stored]])
+        return bitmaps.decode(stored)
     except (ValueError, IndexError):
         return None

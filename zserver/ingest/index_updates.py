@@ -40,11 +40,8 @@ def work_out(mapping: str, changes: Changes) -> Delta:
     """A change of inventory alone, such as a loan, leaves the record's own terms untouched."""
     rules, delta = mapping_from(mapping), Delta(old=[record.number for record in changes.old])
     delta.sort_rows = [sort_row(rules, record) for record in changes.new]
-    for sealed, these, those in (
-        (delta.taken, changes.old, changes.new),
-        (delta.put, changes.new, changes.old),
-    ):
-        into: dict[int, Postings] = defaultdict(dict)
+    taken, put = defaultdict[int, Postings](dict), defaultdict[int, Postings](dict)
+    for into, these, those in ((taken, changes.old, changes.new), (put, changes.new, changes.old)):
         twins = {record.number: record for record in those}
         differing = [
             one for one in sorted(these) if one.number not in twins or twins[one.number].marc != one.marc
@@ -58,9 +55,26 @@ def work_out(mapping: str, changes: Changes) -> Delta:
                 bucket = into[record.number // BLOCK_SIZE].setdefault(key, {})
                 bucket[text] = bucket.get(text, b"") + bitmaps.pack([record.number])
                 delta.alters_sight = True
-        for block, postings in into.items():
-            sealed |= {(block, key): parcels.sealed(dict(bucket)) for key, bucket in postings.items()}
+    for block in taken.keys() & put.keys():
+        _leave_unchanged(taken[block], put[block])
+    delta.taken, delta.put = _sealed(taken), _sealed(put)
     return delta
+
+
+def _leave_unchanged(taken: Postings, put: Postings) -> None:
+    """Most of a changed record's terms stay, and the rows of common ones are large."""
+    for key in taken.keys() & put.keys():
+        for text, _ in taken[key].items() & put[key].items():
+            del taken[key][text], put[key][text]
+
+
+def _sealed(blocks: dict[int, Postings]) -> dict[tuple[int, Key], bytes]:
+    return {
+        (block, key): parcels.sealed(dict(bucket))
+        for block, postings in blocks.items()
+        for key, bucket in postings.items()
+        if bucket
+    }
 
 
 class PendingIndex:

@@ -1,5 +1,7 @@
 """The mapping as it is written: ours in config/mapping.toml, extended by a library's own."""
 
+import json
+from functools import lru_cache
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -110,11 +112,15 @@ def plain_name(name: str) -> str:
 
 def configured_mapping(extension: Path | None) -> str:
     """The whole mapping as JSON. A database keeps the one that it was indexed by."""
+    own = read_toml(extension) if extension else {}
+    validate(_Extension, own, extension)
+    return _extended(json.dumps(own), extension)
+
+
+@lru_cache(maxsize=1)  # working it out takes longer than to change a record, and sync asks at every round
+def _extended(own: str, extension: Path | None) -> str:
     values = {**read_toml(BUNDLED / "config" / "mapping.toml"), "version": INDEX_VERSION}
-    if extension:
-        own = read_toml(extension)
-        validate(_Extension, own, extension)
-        _extend(values, own)
+    _extend(values, json.loads(own))
     return validate(MappingFile, values, extension).model_dump_json(exclude_defaults=True)
 
 

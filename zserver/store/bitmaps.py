@@ -30,6 +30,10 @@ def encoded(packs: Iterable[bytes]) -> list[bytes]:
     return [packed if len(packed) <= BARE else serialize(unpack(packed)) for packed in packs]
 
 
+def decode(data: bytes) -> BitMap:
+    return unpack(data) if len(data) <= BARE else BitMap.deserialize(data)
+
+
 def serialize(numbers: BitMap) -> bytes:
     if len(numbers) * 4 <= BARE:
         return pack(numbers)

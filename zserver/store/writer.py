@@ -255,10 +255,13 @@ class Writer:
 
     def _merge(self, block: int, changes: Sequence[_Change]) -> Iterator[Posting]:
         """Alter the rows that exist, and yield those that must be added."""
+        # With "+ 0" the field only sifts the rows: a seek for every term in every field would take longer.
         held = select(postings.c.term, postings.c.field, postings.c.bitmap).where(
-            postings.c.block == block, one_of(postings.c.term, "terms")
+            postings.c.block == block,
+            one_of(postings.c.term, "terms"),
+            one_of(postings.c.field + 0, "fields"),
         )
-        sought = {"terms": {change[0] for change in changes}}
+        sought = {"terms": {change[0] for change in changes}, "fields": {change[1] for change in changes}}
         stored = {
             (term, field): bitmap for term, field, bitmap in self._connection.execute(held, sought).all()
         }
@@ -267,12 +270,16 @@ class Writer:
             if (old := stored.get((term, field))) is None:
                 yield from [(block, term, field, put)] if put else ()
                 continue
-            before = bitmaps.union([[old]])
-            after = (before - bitmaps.union([[take]])) | bitmaps.union([[put]])
-            if not after:
+            members, coming = bitmaps.decode(old), bitmaps.decode(put)
+            going = bitmaps.decode(take) - coming
+            if coming <= members and not going.intersect(members):
+                continue
+            members -= going
+            members |= coming
+            if members:
+                altered.append({"at": block, "key": term, "of": field, "bitmap": bitmaps.serialize(members)})
+            else:
                 emptied.append({"at": block, "key": term, "of": field})
-            elif after != before:
-                altered.append({"at": block, "key": term, "of": field, "bitmap": bitmaps.serialize(after)})
         if altered:
             self._connection.execute(update(postings).where(_THE_POSTING), altered)
         if emptied:
