@@ -35,7 +35,8 @@ def prepare(file: Path, output: Path) -> Path:
     except Failure as failure:
         raise click.ClickException(str(failure)) from None
     if not ids:
-        raise click.ClickException(f"{file} has no bibliographic records")
+        advice = "if they need --encoding or a setting, load them and use what `zserver export` writes"
+        raise click.ClickException(f"{file} has no bibliographic records that can be read: {advice}")
     click.echo(f"Using {len(ids):,} of {read:,} records", err=True)
     return output
 

@@ -42,6 +42,26 @@ def test_a_changed_mapping_needs_a_reindex_during_which_the_server_answers(libra
         assert [client.ids(f"@attr 1={use} bequest") for use in (4, 9001, "donor")] == [["a"]] * 3
 
 
+@pytest.mark.yaz
+def test_a_subfield_without_words_still_ends_what_comes_before_it(sqlite_library):
+    extend(
+        sqlite_library, '[indexes.donor]\nmarc21 = ["990 before=t $ab"]\n[indexes.title]\nmarc21 = ["990 $t"]'
+    )
+    sqlite_library.load(titled("a", "Atlas", "990 ## $aSmith$t.$bJohn"))
+    with sqlite_library.connected() as client:
+        assert [client.ids(f"@attr 1=donor {word}") for word in ("smith", "john")] == [["a"], []]
+
+
+@pytest.mark.yaz
+def test_phrases_in_passages_that_overlap(sqlite_library):
+    extend(sqlite_library, '[indexes.donor]\nmarc21 = ["990 $ab", "990 $bc"]')
+    sqlite_library.load(titled("a", "Atlas", "990 ## $aAsh$bBeech$cCedar"))
+    with sqlite_library.connected() as client:
+        phrases = ("ash beech", "beech cedar", "ash beech cedar")
+        assert [client.count(f'@attr 1=donor @attr 4=1 "{one}"') for one in phrases] == [1, 1, 0]
+        assert client.count('@attr 1=donor @prox 0 1 1 3 k 2 ash "beech cedar"') == 1
+
+
 @pytest.mark.parametrize(
     ("mapping", "message"),
     [
@@ -49,6 +69,7 @@ def test_a_changed_mapping_needs_a_reindex_during_which_the_server_answers(libra
         ("[indexes.x]\nuse = [4]", "4 stands for both title and x"),
         ('[indexes.x]\ninclude = ["y"]', "y, which is no index"),
         ("[indexes.x]\nmarc = []", "unknown setting indexes.x.marc"),
+        ('[indexes.title]\nreplace = "false"', "indexes.title.replace"),
     ],
 )
 def test_a_faulty_mapping(sqlite_library, mapping, message):

@@ -22,6 +22,13 @@ CASES = {
     '@attr 1=4 @attr 4=1 "dick videorecording"': "whale",
     '@attr 1=4 @attr 4=1 "whale videorecording"': "",
     "@attr 1=4 @prox 0 1 1 3 k 2 dick or": "whale",
+    '@prox 0 5 1 3 k 2 "dick or" melville': "whale",
+    '@prox 0 4 1 2 k 2 "dick or" melville': "",
+    '@prox 0 1000 0 2 k 2 melville "dick or"': "whale",
+    '@prox 1 10 0 2 k 2 "dick or" melville': "",
+    '@prox 0 3 1 3 k 2 @attr 1=4 "moby dick or the whale" @attr 1=1003 melville': "whale",
+    '@prox 0 3 1 3 k 2 @attr 1=4 @attr 6=3 "moby dick or the whale" @attr 1=1003 melville': "whale",
+    '@attr 1=4 @attr 4=1 "or the whale by"': "",
     "@prox 0 1 1 3 k 2 @attr 1=1003 ann @attr 1=4 tides": "whale",
     f"@prox 0 {REACH} 1 3 k 2 north south": "far",
     f"@prox 0 {REACH - 1} 1 2 k 2 north south": "",
@@ -48,7 +55,7 @@ def server(new_library):
     library.load(
         titled(
             "whale",
-            "Moby Dick$h[videorecording] :$bor, The whale",
+            "Moby Dick$h[videorecording] :$bor, The whale /$cby Herman Melville",
             "264 #1 $bRed House :$bBlue Press",
             "650 #0 $aWhales$xNatural history$vFiction",
             "700 1# $aReed, Ann.$tTides",

@@ -62,7 +62,10 @@ def work_out(mapping: str, changes: Changes) -> Delta:
 
 
 def _leave_unchanged(taken: Postings, put: Postings) -> None:
-    """Most of a changed record's terms stay, and the rows of common ones are large."""
+    """Most of a changed record's terms stay, and the rows of common ones are large.
+
+    A word's positions are left all or none, since its own row is derived from those that remain.
+    """
     for key in taken.keys() & put.keys():
         for text, _ in taken[key].items() & put[key].items():
             del taken[key][text], put[key][text]

@@ -33,18 +33,23 @@ class Passage(NamedTuple):
     listed_mask: int  # those whose Scan lists it
 
 
-# Subfields whose words are counted through, each with the indexes that find them there.
-Line = dict[int, int]
-# By a subfield, the indexes in which no phrase leads on to it.
-Breaks = dict[int, list[Index]]
+class Line(NamedTuple):
+    """Subfields whose words are counted through, for phrases and proximity."""
+
+    subfields: dict[int, int]  # each with the mask of the indexes that it feeds
+    breaks: dict[int, list[Index]]  # by a subfield, the indexes in which no phrase leads on to it
+
+    def holds(self, passage: Passage) -> bool:
+        return _is_within(passage.positions, tuple(self.subfields)) and not any(
+            index.mask & passage.mask for at in passage.positions[1:] for index in self.breaks.get(at, ())
+        )
 
 
 class Plan(NamedTuple):
     """What to do with any field of one shape."""
 
-    subfields: Line  # all that have text
-    lines: list[Line]  # that one, and one for each passage that is not found in it whole
-    breaks: Breaks  # in the first line
+    subfields: dict[int, int]  # all that have text, each with its mask
+    lines: list[Line]  # all of them; and for a passage that skips some, such as 245 $h, all but those
     passages: list[Passage]
     keys: list[tuple[Rule, tuple[int, ...]]]
 
@@ -120,13 +125,15 @@ class FieldView:
         unmet: tuple[Selector, ...] = ()
         if rules.conditional:
             unmet = _unmet(rules, context, *[piece for piece in pieces[1:] if piece.startswith(tested)])
-        self.plan = plan = _plan(rules, pieces[0][:2], codes, unmet)
+        self.plan = _plan(rules, pieces[0][:2], codes, unmet, ())
         joined: Reading = {}
-        for at in plan.subfields:
+        wordless: tuple[int, ...] = ()
+        for at in self.plan.subfields:
             joined[at] = words = text.words(pieces[at][1:])
             if not words:  # a subfield of mere punctuation must not part its neighbours
-                codes = f"{codes[: at - 1]} {codes[at:]}"
-                self.plan = _plan(rules, pieces[0][:2], codes, unmet)._replace(keys=plan.keys)
+                wordless += (at,)
+        if wordless:
+            self.plan = _plan(rules, pieces[0][:2], codes, unmet, wordless)
         # The field as written and without its article, each with apostrophes joining and parting.
         self.readings = [joined]
         self.filing = joined
@@ -204,13 +211,17 @@ def _unmet(rules: TagRules, context: Context, *tested: str) -> tuple[Selector, .
 
 
 @lru_cache(maxsize=20_000)
-def _plan(rules: TagRules, indicators: str, codes: str, unmet: tuple[Selector, ...]) -> Plan:
+def _plan(
+    rules: TagRules, indicators: str, codes: str, unmet: tuple[Selector, ...], wordless: tuple[int, ...]
+) -> Plan:
     masks: dict[tuple[int, ...], list[int]] = defaultdict(lambda: [0, 0, 0])
     keys = []
     short_forms = [set(short.positions(indicators, codes)) for short in rules.short_forms]
     for rule in rules.rules:
         selector = rule.selector
         picked = () if selector in unmet else selector.positions(indicators, codes)
+        if not rule.kind:
+            picked = tuple(at for at in picked if at not in wordless)
         if not picked:
             continue
         if rule.kind:
@@ -226,27 +237,27 @@ def _plan(rules: TagRules, indicators: str, codes: str, unmet: tuple[Selector, .
     for passage in passages:
         for at in passage.positions:
             subfields[at] |= passage.mask
-    breaks: Breaks = {}
+    lines = [_line(rules, subfields, passages, 0)]
+    for passage in passages:
+        if not any(line.holds(passage) for line in lines):
+            skipped = set(range(passage.positions[0], passage.positions[-1])) - set(passage.positions)
+            kept = {at: mask for at, mask in subfields.items() if at not in skipped}
+            lines.append(_line(rules, kept, passages, passage.positions[0]))
+    return Plan(subfields, lines, passages, keys)
+
+
+def _line(rules: TagRules, subfields: dict[int, int], passages: Sequence[Passage], start: int) -> Line:
+    """It breaks where an index has words on both sides and no passage that runs through, and at `start`."""
+    breaks: dict[int, list[Index]] = {}
     for index in rules.indexes:
-        for at in _breaks(subfields, passages, index.mask):
-            breaks.setdefault(at, []).append(index)
-    lines = [subfields] + [
-        dict.fromkeys(passage.positions, passage.mask)
-        for passage in passages
-        if not _is_within(passage.positions, tuple(subfields))
-        or any(index.mask & passage.mask for at in passage.positions[1:] for index in breaks.get(at, ()))
-    ]
-    return Plan(subfields, lines, breaks, passages, keys)
-
-
-def _breaks(line: Line, passages: Sequence[Passage], mask: int) -> Iterator[int]:
-    """Where an index has words on both sides, and no passage that runs through."""
-    run: tuple[int, ...] = ()
-    for at, fed in line.items():
-        run = (*run, at) if fed & mask else ()
-        if len(run) > 1 and not any(one.mask & mask and _is_within(run, one.positions) for one in passages):
-            run = (at,)
-            yield at
+        own = [passage.positions for passage in passages if passage.mask & index.mask]
+        run: tuple[int, ...] = ()
+        for at, fed in subfields.items():
+            run = (*run, at) if fed & index.mask else ()
+            if len(run) > 1 and (at == start or not any(_is_within(run, one) for one in own)):
+                run = (at,)
+                breaks.setdefault(at, []).append(index)
+    return Line(subfields, breaks)
 
 
 def _is_within(part: tuple[int, ...], whole: tuple[int, ...]) -> bool:

@@ -10,7 +10,6 @@ from zserver.marc.record import Record
 from zserver.search import positions, selectors, terms
 from zserver.search.call_numbers import SHELF, CallNumber
 from zserver.search.fields import (
-    Breaks,
     Context,
     FieldView,
     Line,
@@ -71,14 +70,15 @@ class _Indexer:
         if plan.subfields:
             for reading in field.distinct_readings():
                 for line in plan.lines:
-                    self._add_line(line, reading, plan.breaks if line is plan.subfields else {}, numbers)
+                    self._add_line(line, reading, numbers)
             self._add_headings(field, packed)
         if plan.keys:
             self.add_keys(field.key_values(), packed)
 
-    def _add_line(self, line: Line, reading: Reading, breaks: Breaks, numbers: list[int]) -> None:
+    def _add_line(self, line: Line, reading: Reading, numbers: list[int]) -> None:
+        subfields, breaks = line
         count = 0
-        for at in line:
+        for at in subfields:
             count += len(reading[at])
         free, room = self._free, positions.room(count)
         for number in numbers:
@@ -86,8 +86,8 @@ class _Indexer:
             free[number] = end = here + room
             if end >= positions.END:
                 self._postings[terms.MARK, 0, ""][terms.OVERLONG] += bitmaps.pack([number])
-                here, step = here % BLOCK_SIZE, 0
-            for at, mask in line.items():
+                here, step = here % BLOCK_SIZE, 0  # all at the first position, to be found as words
+            for at, mask in subfields.items():
                 if at in breaks:
                     for index in breaks[at]:
                         self._postings[terms.BREAK, mask & index.mask, ""][index.name] += bitmaps.pack([here])

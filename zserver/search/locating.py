@@ -98,6 +98,8 @@ class Located(Step):
             if wanted.range_cardinality(block * BLOCK_SIZE, (block + 1) * BLOCK_SIZE):
                 for starts in self.locator.spans(source, block).values():
                     found |= bitmaps.unpack(positions.numbers(block, starts.to_array().tobytes()))
+        if shape.overlong:
+            found -= shape.overlong
         if overlong := shape.overlong & wanted:
-            found = (found - overlong) | self.by_reading.run(source, overlong)
+            found |= self.by_reading.run(source, overlong)
         return found & shape.numbers

@@ -6,13 +6,21 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import Stemmer
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    StrictBool,
+    field_validator,
+    model_validator,
+)
 
 from zserver.config import BUNDLED, read_toml, validate
 from zserver.search import selectors
 
 # Raise it when the code turns the same records and mapping into other terms: libraries are told to reindex.
-INDEX_VERSION = 1
+INDEX_VERSION = 2
 
 KindName = Literal[
     "text",
@@ -50,7 +58,7 @@ class Sources(_Table):
     authority: list[Annotated[SelectorText, Field(min_length=1)]] = []
     unimarc: list[Annotated[SelectorText, Field(min_length=1)]] = []
     unimarc_authority: list[Annotated[SelectorText, Field(min_length=1)]] = []
-    replace: bool = Field(default=False, exclude=True)
+    replace: StrictBool = Field(default=False, exclude=True)
 
 
 class IndexTable(Sources):
@@ -70,7 +78,7 @@ class Forms(_Table):
     article_in_indicator_1: SelectorText = ""
     article_in_indicator_2: SelectorText = ""
     short: list[Annotated[SelectorText, Field(min_length=1)]] = []
-    replace: bool = Field(default=False, exclude=True)
+    replace: StrictBool = Field(default=False, exclude=True)
 
 
 class _Extension(_Table):

@@ -79,14 +79,19 @@ class _Words(_Operand):
     def _places_in(self, field: FieldView) -> Iterator[tuple[int, int, int]]:
         plan = field.plan
         for which, (reading, line) in enumerate(product(field.readings, plan.lines)):
-            firsts = dict(zip(line, accumulate((len(reading[at]) for at in line), initial=0), strict=False))
+            counts = accumulate((len(reading[at]) for at in line.subfields), initial=0)
+            firsts = dict(zip(line.subfields, counts, strict=False))
             for passage, phrase in product(plan.passages, self._readings):
-                mask = passage.whole_mask if phrase.is_anchored else passage.mask
-                if mask & self.mask and (line is plan.subfields or tuple(line) == passage.positions):
-                    numbers = [firsts[at] + n for at in passage.positions for n in range(len(reading[at]))]
+                if self.mask & (passage.whole_mask if phrase.is_anchored else passage.mask):
+                    numbers = [
+                        firsts[at] + n if at in firsts else -1
+                        for at in passage.positions
+                        for n in range(len(reading[at]))
+                    ]
                     for start, end in phrase.spans([reading[at] for at in passage.positions]):
-                        if numbers[end - 1] - numbers[start] < end - start:  # it skips no word of this line
-                            yield which, numbers[start], numbers[end - 1]
+                        first, last = numbers[start], numbers[end - 1]
+                        if min(numbers[start:end]) >= 0 and last - first < end - start:  # whole in this line
+                            yield which, first, last
 
 
 class _Either(_Operand):

@@ -75,7 +75,7 @@ class Source:
     def positions(
         self, index: Index, block: int, terms: Sequence[str], among: BitMap | None = None
     ) -> BitMap:
-        """These alone may be of hidden records."""
+        """Unlike all else here, they include hidden records: keep only those of `shape.numbers`."""
         return self._reader.in_block(block, self.shape.fields(index), terms, among)
 
     def _seen(self, found: BitMap) -> BitMap:
