@@ -4,6 +4,7 @@ import pytest
 
 from tests.support.marc import record, titled
 from zserver.search.positions import REACH
+from zserver.search.terms import POSITIONS
 
 pytestmark = pytest.mark.yaz
 
@@ -91,3 +92,12 @@ def test_a_record_outgrows_its_positions_and_shrinks_again(library):
         library.run("delete", "b")
         assert client.ids(phrase) == ["a"]
     library.run("check")
+
+
+def test_a_new_heading_leaves_the_positions_of_other_fields(library):
+    rows = f"SELECT bitmap FROM postings WHERE term = '{POSITIONS}shipping'"
+    library.load(titled("a", "Atlas", "500 ## $aShipping list"))
+    before = library.sql(rows)
+    library.load(titled("a", "Atlas", "500 ## $aShipping list", "650 #0 $aMaps", "700 1# $aReed, Ann"))
+    assert len(before) == 1
+    assert library.sql(rows) == before

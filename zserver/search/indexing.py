@@ -48,8 +48,9 @@ def index_records(mapping: Mapping, batch: Iterable[StoredRecord]) -> Postings:
             [key for key in holders if key[0] in tags], key=lambda key: tags[key[0]].rank
         ):
             tag_rules, held = tags[tag], holders[tag, context]
+            earliest = positions.earliest(tag_rules.rank)
             for data in sorted(held):
-                indexer.add_field(FieldView(tag_rules, (tag, data, context)), held[data])
+                indexer.add_field(FieldView(tag_rules, (tag, data, context)), held[data], earliest)
     return indexer.finished()
 
 
@@ -65,17 +66,17 @@ class _Indexer:
     def begin(self, number: int) -> None:
         self._block, self._free[number] = divmod(number, BLOCK_SIZE)
 
-    def add_field(self, field: FieldView, numbers: list[int]) -> None:
+    def add_field(self, field: FieldView, numbers: list[int], earliest: int) -> None:
         plan, packed = field.plan, array("I", numbers).tobytes()
         if plan.subfields:
             for reading in field.distinct_readings():
                 for line in plan.lines:
-                    self._add_line(line, reading, numbers)
+                    self._add_line(line, reading, numbers, earliest)
             self._add_headings(field, packed)
         if plan.keys:
             self.add_keys(field.key_values(), packed)
 
-    def _add_line(self, line: Line, reading: Reading, numbers: list[int]) -> None:
+    def _add_line(self, line: Line, reading: Reading, numbers: list[int], earliest: int) -> None:
         subfields, breaks = line
         count = 0
         for at in subfields:
@@ -83,6 +84,8 @@ class _Indexer:
         free, room = self._free, positions.room(count)
         for number in numbers:
             here, step = free[number], positions.WORD
+            if here < earliest:
+                here = earliest + here % BLOCK_SIZE
             free[number] = end = here + room
             if end >= positions.END:
                 self._postings[terms.MARK, 0, ""][terms.OVERLONG] += bitmaps.pack([number])

@@ -143,7 +143,7 @@ class Mapping:
             for tag in short.tags & tags.keys():
                 tags[tag].short_forms.append(short)
         indexes = dict.fromkeys(self._indexes.values())
-        # The first indexes' fields go first: early positions vary least, and so make small bitmaps.
+        # Titles go first, before notes that may overflow into the room of later tags and move them.
         for rank, tag in enumerate(sorted(tags, key=lambda tag: (tags[tag].mask & -tags[tag].mask, tag))):
             tag_rules = tags[tag]
             tag_rules.rank = rank
