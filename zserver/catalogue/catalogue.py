@@ -3,6 +3,7 @@
 from array import array
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from itertools import chain
 from typing import TypeVar
 
 from pyroaring import BitMap
@@ -19,7 +20,7 @@ from zserver.search import planner, ranking, scanning, sorting
 from zserver.search.query import Query, Relation, SortKey, Term
 from zserver.search.source import Source
 from zserver.store import Reader, Store
-from zserver.turns import paced
+from zserver.turns import pieces
 
 T = TypeVar("T")
 OWNER = Client("local", is_owner=True)
@@ -99,7 +100,10 @@ class Visit:
     def sort(self, inputs: Sequence[ResultSet], keys: Sequence[SortKey]) -> ResultSet:
         """A record that is in several of the inputs comes once."""
         databases = _databases_of(inputs)
-        numbers = list(dict.fromkeys(number for one in inputs for number in paced(one.numbers())))
+        numbers, seen = array("I"), BitMap()
+        for piece in pieces(chain.from_iterable(one.numbers() for one in inputs)):
+            numbers.extend([number for number in dict.fromkeys(piece) if number not in seen])
+            seen.update(piece)
         return ResultSet.in_order(sorting.sort(self._sources(databases), numbers, keys), databases)
 
     def merge_duplicates(self, inputs: Sequence[ResultSet], criteria: duplicates.Criteria) -> ResultSet:

@@ -1,8 +1,12 @@
 """Putting records in order, by the keys that were worked out when they were loaded."""
 
-from bisect import bisect
+import marshal
+from array import array
+from bisect import bisect_left
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import filterfalse, pairwise
 from typing import Any
 
 from pyroaring import BitMap
@@ -14,9 +18,12 @@ from zserver.search.mapping_file import plain_name
 from zserver.search.query import SortKey
 from zserver.search.sort_keys import first_shelf_key, id_sort_key, text_sort_key
 from zserver.search.source import Source
-from zserver.turns import paced
+from zserver.turns import paced, pieces
 
-_HEAP = 500
+# For some records, the value that each is sorted by, if it has one.
+_Values = Callable[[Sequence[int]], dict[int, Any]]
+
+_HEAP = 2000
 # Each stored key, and the Use attributes and names that ask for it.
 SORT_KEYS: dict[str, tuple[int | str, ...]] = {
     "title": (4, "title"),
@@ -43,40 +50,59 @@ _KEY_OF: dict[str, Callable[[str], str]] = {
 }
 
 
-def sort(sources: Sequence[Source], numbers: Sequence[int], keys: Sequence[SortKey]) -> list[int]:
+def sort(sources: Sequence[Source], order: Sequence[int], keys: Sequence[SortKey]) -> Sequence[int]:
     """Records that tie keep the order that they came in."""
     names = [_name(key) for key in keys]
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise Diagnostic(Condition.DUPLICATE_SORT_KEYS, repeated[0])
-    order = list(numbers)
     for key, name in reversed(list(zip(keys, names, strict=True))):  # the least significant first
-        values = {row[0]: row[1] for row in _rows(sources, BitMap(numbers), name) if row[1] is not None}
-        missing = [number for number in paced(order) if number not in values]
-        if key.if_missing is not None:
-            values |= dict.fromkeys(missing, _KEY_OF[name](key.if_missing))
-            missing = []
-        elif missing and key.must_exist:
+        stand_in = None if key.if_missing is None else _KEY_OF[name](key.if_missing)
+        values = partial(_values, sources, name, stand_in)
+        found, missing = _by(values, order, key.descending and not key.by_frequency)
+        if missing and key.must_exist:
             raise Diagnostic(Condition.CANNOT_SORT, f"{len(missing)} of the records have no {name}")
-        elif missing:
-            order = [number for number in paced(order) if number in values]
-        order = _by(values, order, key.descending and not key.by_frequency)
         if key.by_frequency:
-            counts = Counter(paced(values.values()))
-            order = _by({number: counts[values[number]] for number in paced(order)}, order, key.descending)
-        order += missing
+            found, _ = _by(_frequencies(values, found), found, key.descending)
+        order = found + missing
     return order
 
 
-def _by(values: Mapping[int, Any], numbers: list[int], descending: bool) -> list[int]:
-    """One long `sort` would not give way, so they are first dealt into heaps by a sample of the values."""
-    bounds = sorted({values[number] for number in numbers[_HEAP::_HEAP]})
-    heaps: list[list[int]] = [[] for _ in range(len(bounds) + 1)]
-    for number in paced(numbers):
-        heaps[bisect(bounds, values[number])].append(number)
-    ordered = []
+def _by(values_of: _Values, numbers: Sequence[int], descending: bool) -> tuple["array[int]", "array[int]"]:
+    """Those that have a value, in its order, and those that have none.
+
+    One long `sort` would not give way, and would hold several objects for each record. So each piece is
+    sorted and dealt into heaps, by a sample of the values, and waits there as bytes.
+    """
+    bounds = sorted(set(values_of(numbers[_HEAP::_HEAP]).values()))
+    heaps: list[list[bytes]] = [[] for _ in range(len(bounds) + 1)]
+    ordered, missing = array("I"), array("I")
+    for piece in pieces(numbers, _HEAP):
+        values = values_of(piece)
+        missing.extend(filterfalse(values.__contains__, piece))
+        run = sorted(filter(values.__contains__, piece), key=values.__getitem__)
+        keys = [values[number] for number in run]
+        cuts = [0, *(bisect_left(keys, bound) for bound in bounds), len(run)]
+        for heap, (start, end) in zip(heaps, pairwise(cuts), strict=True):
+            if start < end:
+                heap.append(marshal.dumps((run[start:end], keys[start:end])))
     for heap in paced(reversed(heaps) if descending else heaps, 1):
-        ordered += sorted(heap, key=values.__getitem__, reverse=descending)
-    return ordered
+        values = {}
+        for part in paced(heap, 50):
+            values.update(zip(*marshal.loads(part), strict=True))
+        ordered.extend(sorted(values, key=values.__getitem__, reverse=descending))
+    return ordered, missing
+
+
+def _frequencies(values_of: _Values, numbers: Sequence[int]) -> _Values:
+    counts = Counter(value for piece in pieces(numbers, _HEAP) for value in values_of(piece).values())
+    return lambda piece: {number: counts[value] for number, value in values_of(piece).items()}
+
+
+def _values(
+    sources: Sequence[Source], name: str, stand_in: str | None, numbers: Sequence[int]
+) -> dict[int, str]:
+    values = {row[0]: row[1] for row in _rows(sources, BitMap(numbers), name) if row[1] is not None}
+    return values if stand_in is None else dict.fromkeys(numbers, stand_in) | values
 
 
 def _rows(sources: Sequence[Source], numbers: BitMap, name: str) -> Iterator[Sequence[Any]]:
