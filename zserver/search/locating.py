@@ -1,8 +1,8 @@
-"""Finding phrases, and words near each other, by their positions in the index: a block at a time."""
+"""Finding phrases, and words near each other, by their positions in the index: a few blocks at a time."""
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 
@@ -15,15 +15,17 @@ from zserver.search.slots import Slot
 from zserver.search.source import Source
 from zserver.search.steps import Checked, Step
 from zserver.store import BLOCK_SIZE, bitmaps
-from zserver.turns import give_way
+from zserver.turns import give_way, pieces
 
-# By the number of words in a match, the position of its first.
-Spans = dict[int, BitMap]
+# By a block and the number of words in a match, the position of its first.
+Spans = dict[tuple[int, int], BitMap]
+
+_BLOCKS_AT_ONCE = 8  # more would save statements, but the positions of a common word are a megabyte in each
 
 
 class Locator(ABC):
     @abstractmethod
-    def spans(self, source: Source, block: int) -> Spans:
+    def spans(self, source: Source, blocks: Collection[int]) -> Spans:
         """None of the bitmaps is empty."""
 
 
@@ -33,33 +35,33 @@ class InARow(Locator):
         self._slots = slots
         self._terms: dict[int, list[str]] = {}
 
-    def spans(self, source: Source, block: int) -> Spans:
+    def spans(self, source: Source, blocks: Collection[int]) -> Spans:
         """The likely rarest word goes first: where it leads nowhere, the commoner are not read."""
-        found, last = None, 0
+        starts: dict[int, BitMap] = {}
+        among: Mapping[int, BitMap | None] = dict.fromkeys(blocks)
         for at, slot in sorted(enumerate(self._slots), key=lambda pair: -pair[1].rarity):
             if at not in self._terms:
                 self._terms[at] = [terms.POSITIONS + word for word in slot.words(source)]
-            found = source.positions(self._index, block, self._terms[at], found and moved(found, at - last))
-            last = at
-            if not found:
+            among = {block: moved(own, at) for block, own in starts.items()} or among
+            found = source.positions(self._index, self._terms[at], among)
+            if not (starts := {block: own for block in found if (own := moved(found[block], -at))}):
                 return {}
-        assert found
-        found, length = moved(found, -last), len(self._slots)
-        if length > 1 and (breaks := source.positions(self._index, block, [terms.BREAK + self._index.name])):
-            for at in range(1, length):
-                found -= moved(moved(found, at) & breaks, -at)
-        return {length: found} if found else {}
+        if (length := len(self._slots)) > 1:
+            broken = source.positions(self._index, [terms.BREAK + self._index.name], dict.fromkeys(starts))
+            for (block, breaks), at in product(broken.items(), range(1, length)):
+                starts[block] -= moved(moved(starts[block], at) & breaks, -at)
+        return {(block, length): own for block, own in starts.items() if own}
 
 
 @dataclass
 class AnyOf(Locator):
     choices: Sequence[Locator]
 
-    def spans(self, source: Source, block: int) -> Spans:
+    def spans(self, source: Source, blocks: Collection[int]) -> Spans:
         found: Spans = defaultdict(BitMap)
         for choice in self.choices:
-            for length, starts in choice.spans(source, block).items():
-                found[length] |= starts
+            for key, starts in choice.spans(source, blocks).items():
+                found[key] |= starts
         return found
 
 
@@ -70,16 +72,17 @@ class Apart(Locator):
     distances: Sequence[int]  # from the last word of one to the first of the other: 1 to `positions.REACH`
     ordered: bool
 
-    def spans(self, source: Source, block: int) -> Spans:
+    def spans(self, source: Source, blocks: Collection[int]) -> Spans:
         found: Spans = defaultdict(BitMap)
-        if lefts := self.left.spans(source, block):
-            sides = [lefts.items(), self.right.spans(source, block).items()]
-            for earlier, later in [sides] if self.ordered else [sides, sides[::-1]]:
-                for (lead, firsts), (rest, seconds), distance in product(earlier, later, self.distances):
+        lefts = self.left.spans(source, blocks)
+        rights = self.right.spans(source, {block for block, _ in lefts}) if lefts else {}
+        for earlier, later in [(lefts, rights)] if self.ordered else [(lefts, rights), (rights, lefts)]:
+            for (block, lead), (other, rest) in product(earlier, later):
+                for distance in self.distances if block == other else ():
                     give_way()
                     offset = lead - 1 + distance
-                    if starts := firsts & moved(seconds, -offset):
-                        found[offset + rest] |= starts
+                    if starts := earlier[block, lead] & moved(later[block, rest], -offset):
+                        found[block, offset + rest] |= starts
         return found
 
 
@@ -94,10 +97,15 @@ class Located(Step):
     def run(self, source: Source, within: BitMap | None) -> BitMap:
         found, shape = BitMap(), source.shape
         wanted = shape.numbers if within is None else within
-        for block in shape.layout.blocks:
-            if wanted.range_cardinality(block * BLOCK_SIZE, (block + 1) * BLOCK_SIZE):
-                for starts in self.locator.spans(source, block).values():
-                    found |= bitmaps.unpack(positions.numbers(block, starts.to_array().tobytes()))
+        blocks = [
+            one
+            for one in shape.layout.blocks
+            if wanted.range_cardinality(one * BLOCK_SIZE, (one + 1) * BLOCK_SIZE)
+        ]
+        for some in pieces(blocks, _BLOCKS_AT_ONCE):
+            for (block, _), starts in self.locator.spans(source, some).items():
+                give_way()
+                found |= bitmaps.unpack(positions.numbers(block, starts.to_array().tobytes()))
         if shape.overlong:
             found -= shape.overlong
         if overlong := shape.overlong & wanted:

@@ -1,7 +1,7 @@
 """One database's index, as a search reads it."""
 
 import heapq
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import chain, groupby
 from typing import Any, Literal
 
@@ -73,10 +73,10 @@ class Source:
         return self._seen(self._reader.with_terms_between(self._blocks, self.shape.fields(index), low, high))
 
     def positions(
-        self, index: Index, block: int, terms: Sequence[str], among: BitMap | None = None
-    ) -> BitMap:
+        self, index: Index, terms: Sequence[str], among: Mapping[int, BitMap | None]
+    ) -> dict[int, BitMap]:
         """Unlike all else here, they include hidden records: keep only those of `shape.numbers`."""
-        return self._reader.in_block(block, self.shape.fields(index), terms, among)
+        return self._reader.by_block(among, self.shape.fields(index), terms)
 
     def _seen(self, found: BitMap) -> BitMap:
         return found & self.shape.numbers if self.shape.is_narrowed else found

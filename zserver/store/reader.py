@@ -1,7 +1,9 @@
 """Every statement that answers a client."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
+from itertools import groupby
+from operator import itemgetter
 from typing import Any, Literal
 
 from pyroaring import BitMap
@@ -32,7 +34,7 @@ from zserver.store.tables import (
     sort_keys,
     vocabulary,
 )
-from zserver.turns import pieces
+from zserver.turns import give_way, pieces
 
 Numbers = tuple[int, ...]
 
@@ -165,17 +167,21 @@ class Reader:
             found |= bitmaps.union(self._all(_by_terms(owned), fields=fields, terms=chunk))
         return found
 
-    def in_block(self, block: int, fields: str, terms: Sequence[str], among: BitMap | None) -> BitMap:
-        """As `with_terms`, for bitmaps that are large and mean something only in their block."""
-        found = BitMap()
+    def by_block(
+        self, among: Mapping[int, BitMap | None], fields: str, terms: Sequence[str]
+    ) -> dict[int, BitMap]:
+        """As `with_terms`, for bitmaps that are large and mean something only in their block.
+
+        `among` has the blocks to read, each with the members that matter if not all do.
+        """
+        found: dict[int, BitMap] = {}
         for chunk in pieces(terms, _CHUNK) if fields else ():
-            if len(chunk) == 1:
-                rows = self._all(_by_term((block,)), fields=fields, term=chunk[0])
-            else:
-                rows = self._all(_by_terms((block,)), fields=fields, terms=chunk)
+            rows = self._all(_IN_BLOCKS, blocks=among, fields=fields, terms=chunk)
             self.budget.spend_terms(len(rows))
-            more = bitmaps.sparse_union(rows, among)
-            found = found | more if found else more
+            for block, own in groupby(sorted(rows, key=_BLOCK), _BLOCK):
+                give_way()
+                if more := bitmaps.sparse_union(list(own), among[block]):
+                    found[block] = found[block] | more if block in found else more
         return found
 
     def with_terms_between(self, owned: Numbers, fields: str, low: str, high: str) -> BitMap:
@@ -236,6 +242,10 @@ _IN_FIELDS = func.substr(bindparam("fields", type_=Text), postings.c.field + _ON
     "'1'"
 )
 _IN_SPAN = (postings.c.term >= bindparam("low")) & (postings.c.term < bindparam("high"))
+_IN_BLOCKS = select(postings.c.bitmap, postings.c.block).where(
+    one_of(postings.c.block, "blocks"), one_of(postings.c.term, "terms"), _IN_FIELDS
+)
+_BLOCK = itemgetter(1)
 
 
 @lru_cache(maxsize=512)
