@@ -71,10 +71,11 @@ def _by(values_of: _Values, numbers: Sequence[int], descending: bool) -> tuple["
     """Those that have a value, in its order, and those that have none.
 
     One long `sort` would not give way, and would hold several objects for each record. So each piece is
-    sorted and dealt into heaps, by a sample of the values, and waits there as bytes.
+    sorted and dealt into heaps, by a sample of the values, where it waits as bytes.
     """
     bounds = sorted(set(values_of(numbers[_HEAP::_HEAP]).values()))
-    heaps: list[list[bytes]] = [[] for _ in range(len(bounds) + 1)]
+    waiting = bytearray()  # in one piece, which the system gets back
+    heaps = [array("Q") for _ in range(len(bounds) + 1)]  # where each one's parts start
     ordered, missing = array("I"), array("I")
     for piece in pieces(numbers, _HEAP):
         values = values_of(piece)
@@ -84,11 +85,12 @@ def _by(values_of: _Values, numbers: Sequence[int], descending: bool) -> tuple["
         cuts = [0, *(bisect_left(keys, bound) for bound in bounds), len(run)]
         for heap, (start, end) in zip(heaps, pairwise(cuts), strict=True):
             if start < end:
-                heap.append(marshal.dumps((run[start:end], keys[start:end])))
+                heap.append(len(waiting))
+                waiting += marshal.dumps((run[start:end], keys[start:end]))
     for heap in paced(reversed(heaps) if descending else heaps, 1):
         values = {}
-        for part in paced(heap, 50):
-            values.update(zip(*marshal.loads(part), strict=True))
+        for start in paced(heap, 50):
+            values.update(zip(*marshal.loads(memoryview(waiting)[start:]), strict=True))
         ordered.extend(sorted(values, key=values.__getitem__, reverse=descending))
     return ordered, missing
 
