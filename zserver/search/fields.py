@@ -49,7 +49,7 @@ class Plan(NamedTuple):
     """What to do with any field of one shape."""
 
     subfields: dict[int, int]  # all that have text, each with its mask
-    lines: list[Line]  # all of them; and for a passage that skips some, such as 245 $h, all but those
+    lines: list[Line]  # one through every subfield; more without those that a passage skips, such as 245 $h
     passages: list[Passage]
     keys: list[tuple[Rule, tuple[int, ...]]]
 
@@ -247,7 +247,10 @@ def _plan(
 
 
 def _line(rules: TagRules, subfields: dict[int, int], passages: Sequence[Passage], start: int) -> Line:
-    """It breaks where an index has words on both sides and no passage that runs through, and at `start`."""
+    """It breaks where an index has words on both sides and no passage that runs through.
+
+    It also breaks at `start`, unless that is 0, so that a passage which begins there stays whole.
+    """
     breaks: dict[int, list[Index]] = {}
     for index in rules.indexes:
         own = [passage.positions for passage in passages if passage.mask & index.mask]

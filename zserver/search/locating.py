@@ -42,7 +42,8 @@ class InARow(Locator):
         for at, slot in sorted(enumerate(self._slots), key=lambda pair: -pair[1].rarity):
             if at not in self._terms:
                 self._terms[at] = [terms.POSITIONS + word for word in slot.words(source)]
-            among = {block: moved(own, at) for block, own in starts.items()} or among
+            if starts:
+                among = {block: moved(own, at) for block, own in starts.items()}
             found = source.positions(self._index, self._terms[at], among)
             if not (starts := {block: own for block in found if (own := moved(found[block], -at))}):
                 return {}

@@ -21,7 +21,10 @@ def room(words: int) -> int:
 
 
 def earliest(rank: int) -> int:
-    """Where a tag's lines may begin. So a changed field moves few others, and few rows are rewritten."""
+    """Where a tag's lines may begin. Each tag has room for one short line, and more run over.
+
+    So a changed field moves few others, and few rows are rewritten.
+    """
     return rank * room(1)
 
 

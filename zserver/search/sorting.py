@@ -23,7 +23,7 @@ from zserver.turns import paced, pieces
 # For some records, the value that each is sorted by, if it has one.
 _Values = Callable[[Sequence[int]], dict[int, Any]]
 
-_HEAP = 2000
+_AT_ONCE = 2000  # records in a piece, and on average in a bucket
 # Each stored key, and the Use attributes and names that ask for it.
 SORT_KEYS: dict[str, tuple[int | str, ...]] = {
     "title": (4, "title"),
@@ -71,32 +71,32 @@ def _by(values_of: _Values, numbers: Sequence[int], descending: bool) -> tuple["
     """Those that have a value, in its order, and those that have none.
 
     One long `sort` would not give way, and would hold several objects for each record. So each piece is
-    sorted and dealt into heaps, by a sample of the values, where it waits as bytes.
+    sorted and dealt into buckets, by a sample of the values, where it waits as bytes.
     """
-    bounds = sorted(set(values_of(numbers[_HEAP::_HEAP]).values()))
-    waiting = bytearray()  # in one piece, which the system gets back
-    heaps = [array("Q") for _ in range(len(bounds) + 1)]  # where each one's parts start
+    bounds = sorted(set(values_of(numbers[_AT_ONCE::_AT_ONCE]).values()))
+    waiting = bytearray()  # one allocation: many small ones would leave the worker's memory fragmented
+    buckets = [array("Q") for _ in range(len(bounds) + 1)]  # where each one's parts start
     ordered, missing = array("I"), array("I")
-    for piece in pieces(numbers, _HEAP):
+    for piece in pieces(numbers, _AT_ONCE):
         values = values_of(piece)
         missing.extend(filterfalse(values.__contains__, piece))
         run = sorted(filter(values.__contains__, piece), key=values.__getitem__)
         keys = [values[number] for number in run]
         cuts = [0, *(bisect_left(keys, bound) for bound in bounds), len(run)]
-        for heap, (start, end) in zip(heaps, pairwise(cuts), strict=True):
+        for bucket, (start, end) in zip(buckets, pairwise(cuts), strict=True):
             if start < end:
-                heap.append(len(waiting))
+                bucket.append(len(waiting))
                 waiting += marshal.dumps((run[start:end], keys[start:end]))
-    for heap in paced(reversed(heaps) if descending else heaps, 1):
+    for bucket in paced(reversed(buckets) if descending else buckets, 1):
         values = {}
-        for start in paced(heap, 50):
+        for start in paced(bucket, 50):
             values.update(zip(*marshal.loads(memoryview(waiting)[start:]), strict=True))
         ordered.extend(sorted(values, key=values.__getitem__, reverse=descending))
     return ordered, missing
 
 
 def _frequencies(values_of: _Values, numbers: Sequence[int]) -> _Values:
-    counts = Counter(value for piece in pieces(numbers, _HEAP) for value in values_of(piece).values())
+    counts = Counter(value for piece in pieces(numbers, _AT_ONCE) for value in values_of(piece).values())
     return lambda piece: {number: counts[value] for number, value in values_of(piece).items()}
 
 

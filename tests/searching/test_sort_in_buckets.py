@@ -1,4 +1,4 @@
-"""Sorts of more records than one heap holds, against Python's own."""
+"""Sorts of more records than one bucket holds, against Python's own."""
 
 from collections import Counter
 
@@ -43,8 +43,8 @@ def catalogue(new_library):
 
 
 @pytest.fixture(autouse=True)
-def small_heaps(monkeypatch):
-    monkeypatch.setattr(sorting, "_HEAP", 16)
+def small_buckets(monkeypatch):
+    monkeypatch.setattr(sorting, "_AT_ONCE", 16)
 
 
 def search(visit, word):
