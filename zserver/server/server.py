@@ -1,7 +1,6 @@
 """One worker: it accepts connections on sockets that are already open, and serves them."""
 
 import asyncio
-import gc
 import logging
 import socket
 import time
@@ -12,7 +11,7 @@ from zserver.catalogue import Catalogue, Desk, Entry
 from zserver.channel import Channel, Conversation
 from zserver.config import Settings
 from zserver.http import Exchange
-from zserver.server import admission, board, journal, proxy, routes
+from zserver.server import admission, board, journal, memory, proxy, routes
 from zserver.server.admission import Address
 from zserver.server.board import Board
 from zserver.server.connection import Connection, Connections
@@ -52,7 +51,7 @@ class Server:
             listener.setblocking(False)
             self._listen(listener)
         await self._connections.__aenter__()
-        gc.freeze()  # or each full collection would walk every module, while all clients wait
+        memory.settle()
         self._counts.add(board.IS_READY)
         return self
 

@@ -22,6 +22,8 @@ class SQLiteLink(Link):
         self._is_closed = False
         self._execute("PRAGMA busy_timeout = 250")  # a reader hardly ever waits, and the loop waits with it
         self._execute(f"PRAGMA mmap_size = {1 << 40}")  # or each record would cost a copy of its page
+        # KiB, for what lies past the 2 GB that SQLite will map. The pool may have given us a writer's cache.
+        self._execute("PRAGMA cache_size = -1024")
         self._driver.set_progress_handler(self._give_way, _STEPS)
 
     @property
