@@ -74,7 +74,7 @@ USUAL = [apdus.search([TREE], ref=b"\0\0"), apdus.search("river"), apdus.present
 @pytest.mark.parametrize("large", ["long", "indefinite"])
 def test_the_usual_requests_do_not_need_asn1tools(stock, apdu, small, large):
     other = rewritten(parse(apdu)[0], lambda size: small if size < 128 else large)
-    assert reading.read(codec.types()["APDU"].type, other) == stock.decode("APDU", apdu)
+    assert reading.reader(codec.types()["APDU"].type)(other) == stock.decode("APDU", apdu)
 
 
 @pytest.mark.parametrize("apdu", USUAL, ids=["tree", "word", "present"])

@@ -3,7 +3,7 @@
 import logging
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 from zserver.catalogue.catalogue import Catalogue, Snapshot
 from zserver.catalogue.client import Client, LogEntry, source_of
@@ -11,7 +11,7 @@ from zserver.catalogue.limiter import Limiter, Permit
 from zserver.catalogue.logins import Logins
 from zserver.diagnostics import Condition, Diagnostic
 from zserver.scheduling.scheduler import Restart, Scheduler, TimedOut, current_job
-from zserver.store import StoreError
+from zserver.store import Reader, StoreError
 
 log = logging.getLogger(__name__)
 
@@ -24,11 +24,11 @@ class Backend:
         self.set_memory = 0  # bytes, in the result sets of all associations
         self._quiet_until = 0.0
         self._logins = Logins()
-        self._limiter = Limiter()
+        self.limiter = Limiter()
 
     def use(self, catalogue: Catalogue) -> None:
         """Answer later requests from this catalogue, under its settings."""
-        self.catalogue, self.settings = catalogue, catalogue.settings
+        self.catalogue, self.settings, self.limits = catalogue, catalogue.settings, catalogue.settings.limits
 
     def close(self) -> None:
         self._logins.close()
@@ -57,30 +57,83 @@ class Backend:
         else:
             client.log_out(self.settings)
 
-    @contextmanager
-    def snapshot(self, client: Client) -> Iterator[Snapshot]:
+    def snapshot(self, client: Client) -> AbstractContextManager[Snapshot]:
         """Open a snapshot, under the limits on time and on slow requests. May raise Restart."""
-        job, seconds = current_job(), self.settings.limits.search_time
+        return _LimitedSnapshot(self, client)
+
+    def report(self, error: StoreError) -> None:
+        if time.monotonic() > self._quiet_until:
+            self._quiet_until = time.monotonic() + 10
+            log.error("%s", error)
+
+
+class _LimitedSnapshot:
+    """Takes a permit only at its first wait. Until then no other job runs, so a free slot stays free."""
+
+    __slots__ = ("_backend", "_began", "_client", "_hooks", "_job", "_permit", "_reader")
+
+    def __init__(self, backend: Backend, client: Client) -> None:
+        job = current_job()
         assert job
-        permit = job.permit if isinstance(job.permit, Permit) else Permit(self._limiter, client, seconds)
-        job.permit = None
+        self._backend, self._client, self._job = backend, client, job
+        self._began, self._hooks = time.monotonic(), job.before_wait
+        self._permit: Permit | None = None
+        self._reader: Reader | None = None
+
+    def __enter__(self) -> Snapshot:
+        backend, job = self._backend, self._job
         try:
-            permit.acquire(job)
-            catalogue = self.catalogue
-            with catalogue.store.reading(catalogue.settings.limits) as reader:
-                yield Snapshot(catalogue.views, reader, client)
-        except Restart:
-            job.permit = permit
+            if job.permit or not backend.limiter.first.free:
+                self._own_permit().acquire()
+            job.before_wait += (self._before_wait,)
+            catalogue = backend.catalogue
+            self._reader = reader = catalogue.store.begin_reading(backend.limits)
+            return Snapshot(catalogue.views, reader, self._client)
+        except BaseException as error:
+            self.__exit__(None, error, None)
             raise
-        except TimedOut:
-            raise Diagnostic(Condition.RESOURCES_EXHAUSTED, f"it took longer than {seconds:g} s") from None
-        except StoreError as error:
-            if not permit.has_failed:  # a connection from before a failover fails once
-                permit.has_failed, job.permit = True, permit
-                raise Restart from None
-            if time.monotonic() > self._quiet_until:
-                self._quiet_until = time.monotonic() + 10
-                log.error("%s", error)
-            raise Diagnostic(Condition.TEMPORARY_SYSTEM_ERROR, "the catalogue cannot be reached") from None
+
+    def __exit__(self, _type: object, error: BaseException | None, _traceback: object) -> None:
+        try:
+            if self._reader:
+                self._backend.catalogue.store.end_reading(self._reader, error)
+        except BaseException as later:
+            self._convert(later)
+            raise
+        else:
+            if error is not None:
+                self._convert(error)
         finally:
-            permit.release()
+            self._job.before_wait = self._hooks
+            if self._permit:
+                self._permit.release()
+
+    def _own_permit(self) -> Permit:
+        if not self._permit:
+            backend, job, deadline = self._backend, self._job, self._began + self._backend.limits.search_time
+            kept, job.permit = job.permit, None
+            self._permit = (
+                kept if isinstance(kept, Permit) else Permit(backend.limiter, self._client, job, deadline)
+            )
+        return self._permit
+
+    def _before_wait(self) -> None:
+        if not (permit := self._permit):
+            (permit := self._own_permit()).acquire(since=self._began)
+        permit.demote_if_slow()
+
+    def _convert(self, error: BaseException) -> None:
+        """Raise what the request should get in this error's place, if anything."""
+        if isinstance(error, TimedOut):
+            why = f"it took longer than {self._backend.limits.search_time:g} s"
+            raise Diagnostic(Condition.RESOURCES_EXHAUSTED, why) from None
+        if isinstance(error, Restart):
+            self._job.permit = self._own_permit()
+        elif isinstance(error, StoreError):
+            if not (
+                permit := self._own_permit()
+            ).has_failed:  # a connection from before a failover fails once
+                permit.has_failed, self._job.permit = True, permit
+                raise Restart from None
+            self._backend.report(error)
+            raise Diagnostic(Condition.TEMPORARY_SYSTEM_ERROR, "the catalogue cannot be reached") from None

@@ -106,26 +106,18 @@ class Snapshot:
     ) -> ResultSet:
         """`operands` are the result sets that the query names."""
         items: FoundItems | None = None
-        ranked = ranking.ranked_terms(query)
-        members, searchers = _NO_RECORDS, []
-        by_score: dict[int, BitMap] = {}
+        members = _NO_RECORDS
+        by_searcher: dict[Searcher, BitMap] = {}
         for view in self._named(databases):
-            searchers.append(searcher := self._searcher(view))
+            searcher = self._searcher(view)
             found = planner.find(query, searcher)
-            if members:
-                found = found - members
+            by_searcher[searcher] = found = found - members if members else found
             members = members | found if members else found
-            if view.settings.barcode_shows_one_item and found:
+            if view.shows_found_items and found:
                 items = items or FoundItems()
                 items.add_search(query, found, searcher, [(one.members, one.items) for one in operands])
-            for score, scorers in ranking.scores(ranked, found, searcher).items() if ranked else ():
-                by_score[score] = by_score.get(score, _NO_RECORDS) | scorers
-        order = array("I")
-        for score in sorted(by_score, reverse=True):
-            order += by_score[score].to_array()
-        if last := cancelled_isbns.among(members, query, searchers):
-            order = array("I", sorted(order or members, key=last.__contains__))
-        result = ResultSet(members, tuple(dict.fromkeys(databases)), order or None, items)
+        order = _order_of(members, query, by_searcher) if len(members) > 1 else None
+        result = ResultSet(members, tuple(dict.fromkeys(databases)), order, items)
         return self.sort([result], sort_by) if sort_by else result
 
     def check_operands(self, databases: Sequence[str], operands: Iterable[ResultSet]) -> None:
@@ -225,9 +217,25 @@ class Snapshot:
 
     def _searcher(self, view: View) -> Searcher:
         searcher = Searcher(view.scope, self._reader)
-        if authorities := self._views.authorities_of(view, self._client, self._reader):
+        if view.authorities and (authorities := self._views.authorities_of(view, self._client, self._reader)):
             searcher.see_references = partial(headings_for, Searcher(authorities.scope, self._reader))
         return searcher
+
+
+def _order_of(members: BitMap, query: Query, by_searcher: dict[Searcher, BitMap]) -> "array[int] | None":
+    """By relevance if the query asks for it, with cancelled ISBNs last. None for the order of loading."""
+    order = None
+    if ranked := ranking.ranked_terms(query):
+        by_score: dict[int, BitMap] = {}
+        for searcher, found in by_searcher.items():
+            for score, scorers in ranking.scores(ranked, found, searcher).items():
+                by_score[score] = by_score.get(score, _NO_RECORDS) | scorers
+        order = array("I")
+        for score in sorted(by_score, reverse=True):
+            order += by_score[score].to_array()
+    if last := cancelled_isbns.among(members, query, by_searcher):
+        return array("I", sorted(order or members, key=last.__contains__))
+    return order
 
 
 def _among(members: BitMap, order: Sequence[int] | None) -> Sequence[int]:

@@ -17,7 +17,6 @@ class Client:
     partner: str | None = None  # known by its login, or else by its address
     password_hash: str | None = None  # the hash that the partner's login was checked against
     is_owner: bool = False  # the operator, who has the store itself and may search every database
-    processor_time: float = 0.0  # in seconds, spent on its requests so far
     software: str = ""  # as it names itself
 
     @property

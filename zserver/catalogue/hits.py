@@ -1,7 +1,6 @@
 """Fetches records with their holdings and resources, in a few statements however many there are."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from zserver import records
 from zserver.catalogue.client import Client
@@ -9,9 +8,10 @@ from zserver.catalogue.found_items import FoundItems
 from zserver.catalogue.hosts import Host
 from zserver.catalogue.views import View, Views
 from zserver.diagnostics import Condition, Diagnostic
-from zserver.inventory.host_links import links_of
+from zserver.inventory import holding_fields
+from zserver.inventory.host_links import HostLink, links_of
 from zserver.inventory.model import NETWORK_ID, HoldingGroup, Inventory, with_items
-from zserver.marc.formats import iso2709, iso2709_editor
+from zserver.marc.formats import iso2709
 from zserver.records import Institution, RecordRequest, Syntax, VisibleRecord
 from zserver.scheduling.scheduler import maybe_yield, yielding
 from zserver.store import Reader, StoredRecord
@@ -19,15 +19,16 @@ from zserver.store import Reader, StoredRecord
 _USMARC = Syntax.USMARC
 
 
-@dataclass(slots=True)
 class Hit:
-    database: str  # as the client spelt it
-    view: View
-    stored: StoredRecord | None  # None once it is deleted or hidden
     members: Sequence[tuple[View, str]] = ()  # network members, each with its inventory
     managed: tuple[View, str] | None = None  # the network, with the inventory of its record
     hosts: Sequence[Host] = ()
     only: FoundItems | None = None  # the items to show, if not all
+
+    def __init__(self, database: str, view: View, stored: StoredRecord | None) -> None:
+        self.database = database  # as the client spelt it
+        self.view = view
+        self.stored = stored  # None once it is deleted or hidden
 
     @property
     def can_be_shown(self) -> bool:
@@ -36,7 +37,7 @@ class Hit:
     def render(self, wanted: RecordRequest) -> records.Rendered:
         if not (marc := self._spliced(wanted)):
             return records.render(self.visible(), wanted)
-        if self.view.settings.charset in wanted.as_stored_in and len(marc) <= iso2709.MAX_FIELD_SIZE:
+        if self.view.charset in wanted.as_stored_in and len(marc) <= iso2709.MAX_FIELD_SIZE:
             return _USMARC, marc
         try:
             return records.render(self._bare(marc), wanted)
@@ -49,23 +50,22 @@ class Hit:
 
     def _spliced(self, wanted: RecordRequest) -> bytes | None:
         """The record with the holdings fields that were prepared for it, if they are all that it needs."""
-        view, stored = self.view, self.stored
-        if not (stored and view.chooser and wanted.is_from_marc21_fields):
+        stored, splicer = self.stored, self.view.splicer
+        if (
+            not (stored and splicer and wanted.is_from_marc21_fields)
+            or (prepared := stored.holding_fields) is None
+        ):
             return None
-        marc, prepared = stored.marc, stored.holding_fields
-        if prepared is None or self.members or self.managed or self.only or not iso2709.is_whole(marc):
+        if self.members or self.managed or self.hosts or self.only:
             return None
-        if not (chosen := view.chooser.chosen(prepared)):
-            return None
-        for shaping in view.shapings:
-            marc = shaping.marc(marc, is_unimarc=False)
-        fields, items = chosen
-        if not fields:
-            return marc
-        if items and items[0].startswith(b"852"):
-            fields, items = fields + items, []
-        whole = iso2709_editor.added(marc, fields, b"852")
-        return iso2709_editor.added(whole, items, items[0][:3]) if items else whole
+        return splicer.spliced(stored.marc, prepared)
+
+    def host_links(self) -> list[HostLink]:
+        if not (self.stored and self.can_be_shown):
+            return []
+        if (prepared := self.stored.holding_fields) is None:
+            return links_of(self.stored.format, self.stored.marc)
+        return holding_fields.host_links(prepared)
 
     def _bare(self, marc: bytes) -> VisibleRecord:
         assert self.stored
@@ -135,41 +135,45 @@ def fetch(
     for view, name in named.items():
         if found:
             rest = [stored for stored in rest if stored.number not in found]
-        hits, unprepared = [], []
-        for stored in view.visible(reader, rest):
+        own, parts = view.visible(reader, rest), {}
+        for stored in own:
             found[stored.number] = hit = Hit(name, view, stored)
-            hits.append((stored, hit))
-            if stored.holding_fields is None:  # as for any record with a link to a host
-                unprepared.append((stored, hit))
-        if not hits:
-            continue
-        if unprepared and not view.member:
-            _add_hosts(reader, view, unprepared)
-        if members := {one.scope.database.id: one for one in views.members_of(view, client, reader)}:
-            linked = {NETWORK_ID + stored.id: hit for stored, hit in hits}
-            for key, database, number, held in reader.inventories_with(members, linked):
-                member = members[database]
-                is_shown = number in member.scope.numbers
-                if inventory := is_shown and member.scope.stale.updated_inventory(reader, number, held):
-                    linked[key].members = [*linked[key].members, (member, inventory)]
-        if not view.member and (network := views.network_of(view, client, reader)):
-            _add_managed(reader, views.view(reader, client, network), hits)
-    first = next(iter(named))
-    return [found.get(number) or Hit(named[first], first, None) for number in numbers]
+            if (prepared := stored.holding_fields) is None or prepared[
+                :1
+            ] not in holding_fields.WITHOUT_LINKS:
+                parts[stored.number] = hit
+        if parts and not view.member:
+            _add_hosts(reader, view, parts)
+        if own and view.shows_network:
+            hits = [(stored, found[stored.number]) for stored in own]
+            _add_members(reader, views.members_of(view, client, reader), hits)
+            if not view.member and (network := views.network_of(view, client, reader)):
+                _add_managed(reader, views.view(reader, client, network), hits)
+    if len(found) < len(numbers):
+        view, name = next(iter(named.items()))
+        found = {number: Hit(name, view, None) for number in numbers} | found
+    return list(map(found.__getitem__, numbers))
 
 
-def _add_hosts(reader: Reader, view: View, hits: Sequence[tuple[StoredRecord, Hit]]) -> None:
-    parts = [
-        (one, hit, links)
-        for one, hit in yielding(hits, 100)
-        if hit.can_be_shown and (links := links_of(one.format, one.marc))
-    ]
+def _add_hosts(reader: Reader, view: View, hits: dict[int, Hit]) -> None:
+    parts = {number: links for number, hit in yielding(hits.items(), 100) if (links := hit.host_links())}
     if not parts:
         return
-    hosts = view.hosts.of(reader, {link for _, _, links in parts for link in links})
-    for stored, hit, links in yielding(parts, 20):
+    hosts = view.hosts.of(reader, {link for links in parts.values() for link in links})
+    for number, links in yielding(parts.items(), 20):
         reached = dict.fromkeys(host for link in links for host in hosts[link])
-        hit.hosts = [host for host in reached if host.inventory and host.number != stored.number]
+        hits[number].hosts = [host for host in reached if host.inventory and host.number != number]
+
+
+def _add_members(reader: Reader, views: Sequence[View], hits: Sequence[tuple[StoredRecord, Hit]]) -> None:
+    if not (members := {one.scope.database.id: one for one in views}):
+        return
+    linked = {NETWORK_ID + stored.id: hit for stored, hit in hits}
+    for key, database, number, held in reader.inventories_with(members, linked):
+        member = members[database]
+        is_shown = number in member.scope.numbers
+        if inventory := is_shown and member.scope.stale.updated_inventory(reader, number, held):
+            linked[key].members = [*linked[key].members, (member, inventory)]
 
 
 def _add_managed(reader: Reader, network: View, hits: Sequence[tuple[StoredRecord, Hit]]) -> None:

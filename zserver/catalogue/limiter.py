@@ -26,6 +26,7 @@ _BY_THE_CLOCK = 25  # elapsed time may be this many times as long, as waits for 
 class Limiter:
     def __init__(self) -> None:
         self._tiers = [Semaphore(tier.requests) for tier in _TIERS]
+        self.first = self._tiers[0]
         self._shares: WeakValueDictionary[tuple[int, str], Semaphore] = WeakValueDictionary()
 
     def semaphores(self, tier: int, client: Client) -> list[Semaphore]:
@@ -39,45 +40,35 @@ class Limiter:
 class Permit:
     """One request's slot in a tier, and its time limit. It is kept across a restart."""
 
-    def __init__(self, limiter: Limiter, client: Client, seconds: float) -> None:
+    def __init__(self, limiter: Limiter, client: Client, job: Job, deadline: float) -> None:
         self.has_failed = False  # a connection to the store has failed it once
         self._limiter = limiter
         self._client = client
-        self._deadline = monotonic() + seconds
+        self._job = job
+        self._deadline = deadline
         self._tier = 0
         self._held: list[Semaphore] = []
 
-    def acquire(self, job: Job) -> None:
-        self._job, self._hooks, self._charged = job, job.before_wait, job.time_used
-        job.deadline = self._deadline
-        self._enter_tier()
-        job.before_wait += (self._demote_if_slow,)
-
-    def release(self) -> None:
-        self._job.deadline, self._job.before_wait = math.inf, self._hooks
-        self._charge()
-        self._leave_tier()
-
-    def _enter_tier(self) -> None:
+    def acquire(self, since: float | None = None) -> None:
+        """`since` is when the request began to run, if it has done so without a slot."""
+        self._job.deadline = self._deadline
         for semaphore in self._limiter.semaphores(self._tier, self._client):
             semaphore.acquire()
             self._held.append(semaphore)
-        self._entered, self._used_before = monotonic(), self._charged
+        self._entered = since or monotonic()
+        self._used_before = self._job.time_used(self._entered)
 
-    def _leave_tier(self) -> None:
+    def release(self) -> None:
+        self._job.deadline = math.inf
         while self._held:
             self._held.pop().release()
 
-    def _charge(self) -> None:
-        before, self._charged = self._charged, self._job.time_used
-        self._client.processor_time += self._charged - before
-
-    def _demote_if_slow(self) -> None:
-        self._charge()
-        by_the_clock = (monotonic() - self._entered) / _BY_THE_CLOCK
-        if max(self._charged - self._used_before, by_the_clock) > _TIERS[self._tier].seconds:
+    def demote_if_slow(self) -> None:
+        now = monotonic()
+        used = max(self._job.time_used(now) - self._used_before, (now - self._entered) / _BY_THE_CLOCK)
+        if used > _TIERS[self._tier].seconds:
             self._tier += 1
             if not all(one.free for one in self._limiter.semaphores(self._tier, self._client)):
                 raise Restart
-            self._leave_tier()
-            self._enter_tier()
+            self.release()
+            self.acquire()

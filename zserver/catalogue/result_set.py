@@ -44,14 +44,12 @@ class ResultSet:
 
     def numbers(self, start: int = 0, count: int | None = None) -> Sequence[int]:
         """`start` counts from 0. A sort must have come this far."""
-        end = len(self) if count is None else min(start + count, len(self))
         if self.order is not None:
-            return self.order[start:end]
-        if start >= end:
-            return ()
-        if end - start == len(self.members):
-            return self.members.to_array()
-        return list(islice(self.members.iter_equal_or_larger(self.members[start]), end - start))
+            return self.order[start : None if count is None else start + count]
+        size = len(members := self.members)
+        if not start and (count is None or count >= size):
+            return members.to_array()
+        return list(islice(members.iter_equal_or_larger(members[start]), count)) if start < size else ()
 
     @classmethod
     def in_order(cls, numbers: Sequence[int], inputs: Sequence["ResultSet"]) -> "ResultSet":

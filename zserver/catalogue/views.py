@@ -60,8 +60,12 @@ class View:
         self.shapings = [Shaping(one) for one in profiles if one.drop or one.add or one.strip_accents]
         self.strips_accents = any(one.strip_accents for one in profiles)
         self.withhold_when = {rule for one in profiles for rule in one.withhold_when}
+        # Each request reads these, and a setting is slower to read than an attribute.
+        self.charset, self.shows_found_items = self.settings.charset, self.settings.barcode_shows_one_item
+        self.authorities = self.settings.authorities if self.settings.spelling_variants else ""
+        self.shows_network = bool(self.settings.network) or "members" in self.settings.enrich
         self._shown: dict[Place, bool] = {}
-        self.chooser = self._chooser()
+        self.splicer = self._splicer()
         self._libraries = set(map(caseless, self._own.campuses[campus])) if campus else None
         self.scope = scope = SearchScope(
             reader,
@@ -83,7 +87,7 @@ class View:
             numbers -= reader.named_by_keys(database.id, member.id, model.NETWORK_ID)
         scope.narrow(numbers)
 
-    def _chooser(self) -> holding_fields.Chooser | None:
+    def _splicer(self) -> holding_fields.Splicer | None:
         """None unless holdings fields are sent just as they were prepared, and any item fields after them."""
         settings, layout = self.settings, self.settings.item_fields
         is_altered = any(one.alters_holdings(settings) for one in self.shapings)
@@ -91,8 +95,9 @@ class View:
             return None
         if layout and (tag := own_tag(layout)) != "852" and tag <= "868":
             return None  # item fields would go before the holdings' 852s and statements, or among them
-        templates = Templates(self._item_field) if layout else None
-        return holding_fields.Chooser(self.shows, self.strips_accents, templates)
+        templates = Templates(tag, self._item_field) if layout else None
+        edits = [one.edit for one in self.shapings]
+        return holding_fields.Splicer(self.shows, edits, self.strips_accents, templates)
 
     def _item_field(self, item: Item) -> Field | None:
         if not self.shows(item.place):
@@ -152,7 +157,7 @@ class Views:
         self._warn = warn
         self._mapping = configured_mapping(settings.search.mapping)
         self._views: dict[tuple[object, ...], View] = {}
-        self._databases: list[Database] = []
+        self._revisions: object = None
         self._by_name: dict[str, Database] = {}
         self._named: dict[tuple[object, ...], dict[View, str]] = {}  # a cache of `named`
         self._warned: set[str] = set()
@@ -188,10 +193,11 @@ class Views:
 
     def refresh(self, reader: Reader) -> None:
         """Clear the caches if the store's databases have changed. They are compared once a request."""
-        if (databases := reader.databases()) is self._databases:
+        if (revisions := reader.revisions()) is self._revisions:
             return
-        is_changed, self._databases = databases != self._databases, databases
+        is_changed, self._revisions = revisions != self._revisions, revisions
         if is_changed:
+            databases = reader.databases()
             self._named, self._by_name = {}, {one.name.casefold(): one for one in databases}
             self._warn_once(store_check.clashes(self.settings, [one.name for one in databases]))
 
@@ -228,10 +234,9 @@ class Views:
 
     def authorities_of(self, view: View, client: Client, reader: Reader) -> View | None:
         """The database whose see references the client's searches of the view follow."""
-        name = view.settings.authorities
-        if not (name and view.settings.spelling_variants and self.is_open(client, name)):
+        if not (view.authorities and self.is_open(client, view.authorities)):
             return None
-        database = self.stored(name, reader)
+        database = self.stored(view.authorities, reader)
         return self.view(reader, client, database) if database else None
 
     def members_of(self, view: View, client: Client, reader: Reader) -> list[View]:

@@ -8,9 +8,9 @@ import re
 from collections.abc import Callable
 from functools import lru_cache
 from itertools import compress
-from operator import attrgetter
+from operator import attrgetter, itemgetter
 
-from zserver.inventory.model import Item
+from zserver.inventory.model import HoldingGroup, Item
 from zserver.marc.record import DELIMITER, Field
 
 # An item's status and place may depend on the shared values, but only on the presence of its own.
@@ -21,43 +21,54 @@ _DIGITS = "0123456789"
 _BLANK = re.compile(b"\0([0-9])")
 _BLANK_WITH_TWIN = re.compile(b"\x1f(.)\0.*\x1f\\1|\x1f(.).*\x1f\\2\0")
 _MOST_KINDS = 2000
+_NO_KIND = "-"
 
-Template = tuple[bytes, tuple[int, ...]]  # a format, and which own value goes in each of its blanks
+Template = tuple[bytes, Callable[[list[bytes]], object]]  # a format, and what picks the values for its blanks
 
 
-def prepared(item: Item, call_number: str) -> str | None:
-    """`call_number` is its holding's. None if a value could be taken for a separator."""
+def prepared(group: HoldingGroup) -> bytes:
+    """A line for each item."""
+    return "\n".join([_line(item, group.holding.call_number) for item in group.items]).encode()
+
+
+def _line(item: Item, call_number: str) -> str:
+    """`call_number` is its holding's."""
     shared, own = _shared_values(item), list(_own_values(item))
     own[_OWN.index("call_number")] = item.call_number or call_number
-    if not "".join([*shared, *own]).isprintable():
-        return None
+    if not "".join([*shared, *own]).isprintable():  # a value could be taken for a separator
+        return _NO_KIND
     kind = DELIMITER.join([*shared, "".join(compress(_DIGITS, own))])
     return "\x1c".join([kind, *filter(None, own)])
 
 
 class Templates:
-    def __init__(self, write: Callable[[Item], Field | None]) -> None:
+    def __init__(self, tag: str, write: Callable[[Item], Field | None]) -> None:
         """`write` gives None for an item that the view does not send."""
+        self.tag = tag.encode()
         self._write = write
         self._template = lru_cache(_MOST_KINDS)(self._new_template)
 
-    def filled(self, items: list[bytes]) -> list[bytes] | None:
-        """Each prepared item's field, as its tag and data. None if one of them has no template."""
+    def filled(self, groups: list[bytes]) -> list[bytes] | None:
+        """The data of each prepared item's field. None if one of them has no template."""
         fields = []
-        for item in items:
-            kind, *values = item.split(b"\x1c")
-            if not (template := self._template(kind)):
-                return None
-            fields.append(template[0] % tuple(map(values.__getitem__, template[1])))
+        for line in b"\n".join(groups).split(b"\n"):
+            if line:
+                values = line.split(b"\x1c")
+                if not (template := self._template(values[0])):
+                    return None
+                fields.append(template[0] % template[1](values))
         return fields
 
     def _new_template(self, kind: bytes) -> Template | None:
         *shared, present = kind.decode().split(DELIMITER)
+        if present == _NO_KIND:
+            return None
         item = Item()
         vars(item).update(zip(_SHARED, shared, strict=True))
-        vars(item).update({_OWN[int(digit)]: f"\0{at}" for at, digit in enumerate(present)})
+        vars(item).update({_OWN[int(digit)]: f"\0{at}" for at, digit in enumerate(present, 1)})
         if not (field := self._write(item)):
             return None
-        if _BLANK_WITH_TWIN.search(text := "".join(field).encode()):
+        if _BLANK_WITH_TWIN.search(text := field[1].encode()):
             return None  # equal values under one code are written once, which blanks cannot show
-        return _BLANK.sub(b"%b", text.replace(b"%", b"%%")), tuple(map(int, _BLANK.findall(text)))
+        blanks = list(map(int, _BLANK.findall(text)))
+        return _BLANK.sub(b"%b", text.replace(b"%", b"%%")), itemgetter(*blanks) if blanks else lambda _: ()

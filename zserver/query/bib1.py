@@ -36,6 +36,7 @@ Choice = tuple[str, Any]
 Decode = Callable[[bytes], list[str]]  # gives every possible decoding of a client's text
 Value = TypeVar("Value", bound=IntEnum)
 Attributes = dict[int, int | str]
+Form = Callable[[str], Term]  # gives a text the attributes that it was made from
 
 ATTRIBUTE_SET = "1.2.840.10003.3.1"
 USE, _TRUNCATION, _SORT = 1, 5, 7
@@ -46,6 +47,11 @@ TYPES: dict[int, tuple[str, type[IntEnum], Condition]] = {
     5: ("truncation", Truncation, Condition.TRUNCATION),
     6: ("completeness", Completeness, Condition.COMPLETENESS),
 }
+_MOST_FORMS = 200
+
+# The decoder gives the same list for the same attributes, and a client uses few, so their forms are kept.
+# The key has the list's id. The entry holds the list, so that no other can have that id.
+_forms: dict[tuple[int, str, str], tuple[Form, list[Fields]]] = {}
 
 
 def _member(values: type[Value], value: int | str, otherwise: Condition) -> Value:
@@ -80,6 +86,10 @@ def attribute_value(given: Choice) -> int | str:
 
 
 def term(text: str, given: Attributes) -> Term:
+    return _form(given)(text)
+
+
+def _form(given: Attributes) -> Form:
     chosen: dict[str, Any] = {}
     for kind, value in given.items():
         if kind == _SORT:
@@ -87,9 +97,14 @@ def term(text: str, given: Attributes) -> Term:
         if kind != USE and (kind, value) != (_TRUNCATION, 0):  # Evergreen's way to say "none"
             name, values, refusal = TYPES[kind]
             chosen[name] = _member(values, value, refusal)
-    if chosen.get("relation") is Relation.WITHIN:
-        chosen["relation"], (text, chosen["up_to"]) = Relation.GREATER_OR_EQUAL, _bounds(text)
-    return Term(text, given.get(USE, ANY), **chosen)
+    model = Term("", given.get(USE, ANY), **chosen)
+    rest = (model.use, model.relation, model.position, model.structure, model.truncation, model.completeness)
+
+    def within(text: str) -> Term:
+        low, high = _bounds(text)
+        return replace(model, text=low, relation=Relation.GREATER_OR_EQUAL, up_to=high)
+
+    return within if model.relation is Relation.WITHIN else lambda text: Term(text, *rest)
 
 
 def _bounds(text: str) -> tuple[str, str]:
@@ -140,7 +155,6 @@ class QueryReader:
         self._decode = decode
         self._limits = limits
         self._sets = sets
-        self._attribute_set = ATTRIBUTE_SET
         self._operators = 0
         self._sort_keys: list[tuple[str, SortKey]] = []
 
@@ -148,10 +162,12 @@ class QueryReader:
         form, body = query
         if form not in ("type-1", "type-101"):
             raise Diagnostic(Condition.QUERY_TYPE, form.removeprefix("type-"))
-        self._attribute_set = body["attributeSet"]
+        self._attribute_set: str = body["attributeSet"]
         tree = self._node(body["rpn"])
         if tree is None:
             raise Diagnostic(Condition.MALFORMED_QUERY, "it has sort keys, but no term")
+        if not self._sort_keys:
+            return tree, []
         return tree, [key for _, key in sorted(self._sort_keys, key=lambda ranked: ranked[0])]
 
     def _node(self, rpn: Choice) -> Query | None:
@@ -177,20 +193,34 @@ class QueryReader:
             return ResultSetOperand(name, self._sets[operand])
         if form != "term":
             raise Diagnostic(Condition.RESULT_ATTRIBUTES, "a result set with attributes")
-        given = attributes(operand["attributes"], self._attribute_set, self._supported)
-        if not given and self._attribute_set != self._supported:
-            raise Diagnostic(Condition.ATTRIBUTE_SET, self._attribute_set)
-        first, *others = readings(operand["term"], self._decode, self._limits)
+        elements = operand["attributes"]
+        known = _forms.get(key := (id(elements), self._attribute_set, self._supported))
+        given = {} if known else self._attributes(elements)
+        texts = readings(operand["term"], self._decode, self._limits)
         if _SORT in given:  # the term is the sort key's priority
             if given[_SORT] not in (1, 2):
                 raise Diagnostic(Condition.SORT_RELATION, given[_SORT])
-            key = SortKey(given.get(USE, ANY), descending=given[_SORT] == 2)
-            self._sort_keys.append((first.zfill(9), key))
+            sort_key = SortKey(given.get(USE, ANY), descending=given[_SORT] == 2)
+            self._sort_keys.append((texts[0].zfill(9), sort_key))
             return None
-        found = term(first, given)
-        if not others:
+        if not known:
+            known = _form(given), elements
+            if len(elements) <= _SORT and "complex" not in (
+                one["value"][0] for one in elements
+            ):  # so it is small
+                if len(_forms) >= _MOST_FORMS:
+                    _forms.clear()
+                _forms[key] = known
+        found = known[0](texts[0])
+        if len(texts) == 1:
             return found
-        return Boolean(Operator.OR, (found, *(replace(found, text=text) for text in others)))
+        return Boolean(Operator.OR, (found, *(replace(found, text=text) for text in texts[1:])))
+
+    def _attributes(self, elements: list[Fields]) -> Attributes:
+        given = attributes(elements, self._attribute_set, self._supported)
+        if not given and self._attribute_set != self._supported:
+            raise Diagnostic(Condition.ATTRIBUTE_SET, self._attribute_set)
+        return given
 
 
 def _proximity(left: Query, right: Query, rule: Fields) -> Proximity:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import TypeVar
 
 from zserver.config import DatabaseSettings, ItemLayout, field_rules, tag_set
@@ -11,9 +12,8 @@ from zserver.hiding import private_text
 from zserver.inventory import holdings
 from zserver.inventory.model import Holding, HoldingGroup, Item, Representation, Resource
 from zserver.marc import accents
-from zserver.marc.formats import iso2709_editor
-from zserver.marc.formats.iso2709_editor import Finder
-from zserver.marc.record import Field, Format, data_field, subfields
+from zserver.marc.formats.iso2709_editor import Editor
+from zserver.marc.record import Format, data_field, subfields
 from zserver.records.visible_record import Institution, SettledItem, VisibleRecord
 from zserver.scheduling.scheduler import yielding
 
@@ -62,8 +62,8 @@ class Shaping:
         self._rules = rules = profile.dropped
         if FieldRule("852", "", "") in rules:  # the record's own items and statements go with it
             self._rules |= field_rules.parse(holdings.EMBEDDED_TAGS)
-        self._added = [(one, Finder([one.tag])) for one in map(ConstantField.parse, profile.add)]
-        self._dropping = Finder(private_text.tags_read(self._rules)) if rules else None
+        self._added = [_Constant(ConstantField.parse(text)) for text in profile.add]
+        self._tags_read = {tag.encode() for tag in private_text.tags_read(self._rules)} if rules else None
         links = [rule for rule in rules if rule.indicator in ("", "4")]  # the 856 that we add is for HTTP
         self._whole = {rule.tag for rule in rules if not (rule.code or rule.indicator)}
         self._whole |= {rule.tag for rule in links if rule.tag == "856" and not rule.code}
@@ -83,7 +83,8 @@ class Shaping:
         return bool(is_named or self._of_holdings or self._of_layout(settings.item_layout))
 
     def apply(self, visible: VisibleRecord) -> None:
-        visible.marc = self.marc(visible.marc, Format(visible.format).is_unimarc)
+        self.edit(record := Editor(visible.marc), Format(visible.format).is_unimarc)
+        visible.marc = record.joined()
         if visible.is_bare:
             return
         visible.dropped = visible.dropped | self._of_additions if visible.dropped else self._of_additions
@@ -113,16 +114,14 @@ class Shaping:
         groups = [self._group(owner, group, emptied) for group in yielding(owner.holding_groups, 100)]
         return Institution(owner.member, self._with_plain_names(owner.settings), groups)
 
-    def marc(self, marc: bytes, is_unimarc: bool) -> bytes:
-        if self._dropping and (fields := self._dropping.fields(marc)):
-            marc = iso2709_editor.changed(marc, private_text.changes(fields, self._rules))
-        for constant, finder in self._added:
-            marc = _with_constant(marc, constant, finder.fields(marc))
-        if self.strips_accents and not marc.isascii():
-            fields = iso2709_editor.beyond_ascii(marc)
-            plain = {at: accents.stripped_field(field, is_unimarc)[1] for at, field in yielding(fields)}
-            marc = iso2709_editor.changed(marc, plain)
-        return marc
+    def edit(self, record: Editor, is_unimarc: bool = False) -> None:
+        """Shape the record's own fields."""
+        if self._tags_read and (fields := record.with_tags(self._tags_read)):
+            record.change(private_text.changes(fields, self._rules))
+        for constant in self._added:
+            constant.add_to(record)
+        if self.strips_accents and (fields := record.beyond_ascii()):
+            record.change({at: accents.stripped_field(one, is_unimarc)[1] for at, one in yielding(fields)})
 
     def _of_layout(self, layout: ItemLayout | None) -> set[str]:
         """The attributes that dropped subfields of an item field stand for."""
@@ -176,14 +175,22 @@ def _attributes(table: dict[str, dict[str, str]], rules: Iterable[FieldRule]) ->
     }
 
 
-def _with_constant(marc: bytes, constant: ConstantField, own: list[tuple[int, Field]]) -> bytes:
-    """`own` are the record's fields with the same tag."""
-    tag, indicators, parts = constant
-    if indicators is None and own:
-        at, (_, data) = own[0]
-        held = subfields(data)
-        _, joined = data_field(tag, data, [one for one in parts if one not in held])
-        return iso2709_editor.changed(marc, {at: joined})
-    if (field := data_field(tag, indicators or "  ", parts)) in [field for _, field in own]:
-        return marc
-    return iso2709_editor.added(marc, ["".join(field).encode()], tag.encode())
+class _Constant:
+    """One of a profile's `add` fields."""
+
+    def __init__(self, field: ConstantField) -> None:
+        tag, indicators, self._parts = field
+        self._tag, self._merges = tag.encode(), indicators is None
+        self._data = data_field(tag, indicators or "  ", self._parts)[1].encode()
+        self._merged = lru_cache(200)(self._merged_into)  # many records have the same 040
+
+    def add_to(self, record: Editor) -> None:
+        if self._merges and self._tag in record.tags:
+            at = record.tags.index(self._tag)
+            record.values[at] = self._merged(record.values[at])
+        elif (self._tag, self._data) not in zip(record.tags, record.values, strict=True):
+            record.add([self._tag], [self._data])
+
+    def _merged_into(self, value: bytes) -> bytes:
+        held = subfields(data := value.decode())
+        return data_field("", data, [one for one in self._parts if one not in held])[1].encode()

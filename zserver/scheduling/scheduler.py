@@ -53,30 +53,30 @@ class Job:
     time_slice = _FIRST_SLICE
     _runner: "_Runner | None" = None  # while it is under way
     _is_cancelled = False
-    _time_used = _resumed_at = 0.0
+    _time_used = 0.0  # before the current slice
+    _resumed_at: float | None = None  # while it is running
 
-    def __init__(self, scheduler: "Scheduler", work: Callable[[], None]) -> None:
+    def __init__(self, scheduler: "Scheduler", work: Callable[..., None], *arguments: object) -> None:
         self._scheduler = scheduler
-        self._work = work
+        self._work = work, arguments
 
-    @property
-    def time_used(self) -> float:
-        """Seconds for which the job has run, without its waits. Valid only inside the job."""
-        return self._time_used + monotonic() - self._resumed_at
+    def time_used(self, until: float | None = None) -> float:
+        """Seconds for which the job has run, without its waits. `until` is a moment in its current slice."""
+        if self._resumed_at is None:
+            return self._time_used
+        return self._time_used + (until or monotonic()) - self._resumed_at
 
     def cancel(self) -> None:
         self._is_cancelled = True
-        if self._runner:
+        if self._runner is not None:
             asyncio.get_running_loop().call_soon(self.resume)
 
     def resume(self, *_: object) -> None:
         """Only the event loop calls this. A job may be resumed early, so it checks what it waits for."""
-        if runner := self._runner:
+        if (runner := self._runner) is not None:
             self._resumed_at = start = monotonic()
             runner.slice_end = start + self.time_slice
             runner.switch()
-            self._time_used += (used := monotonic() - start)
-            self.time_slice = max(self.time_slice - used, _SHORTEST_SLICE)
 
     def suspend(self, seconds: float = inf, *, is_ready: bool = False) -> None:
         """Pause until `resume`, or for `seconds`. If `is_ready`, pause only until the next time slice."""
@@ -85,9 +85,13 @@ class Job:
         if not self._is_cancelled:
             if is_ready:
                 self._scheduler.enqueue(self)
-            left = min(seconds, self.deadline - monotonic())
+            now, runner = monotonic(), self._runner
+            assert runner is not None
+            self._time_used, self._resumed_at = self.time_used(now), None
+            self.time_slice = max(runner.slice_end - now, _SHORTEST_SLICE)
+            left = min(seconds, self.deadline - now)
             timer = asyncio.get_running_loop().call_later(left, self.resume) if left < inf else None
-            getcurrent().parent.switch()  # type: ignore[union-attr]
+            runner.parent.switch()  # type: ignore[union-attr]
             if timer:
                 timer.cancel()
         if self._is_cancelled:
@@ -95,20 +99,6 @@ class Job:
             raise Cancelled
         if monotonic() >= self.deadline:
             raise TimedOut
-
-    def begin(self, runner: "_Runner") -> None:
-        self._runner, runner.job = runner, self
-        self.resume()
-
-    def run(self) -> None:
-        try:
-            self._work()
-        except Cancelled:
-            pass
-        except Exception:
-            log.exception("A request failed")
-        finally:
-            del self._work, self._runner  # each refers back to this job
 
 
 class _Runner(greenlet):
@@ -121,13 +111,18 @@ class _Runner(greenlet):
         super().__init__()
         self._idle = idle
 
-    def __bool__(self) -> bool:
-        return True  # a greenlet is otherwise false until it has started
-
     def run(self) -> None:
         while True:
-            self.job.run()
-            del self.job
+            job = self.job
+            work, arguments = job._work
+            try:
+                work(*arguments)
+            except Cancelled:
+                pass
+            except Exception:
+                log.exception("A request failed")
+            finally:
+                del job._work, job._runner, self.job, job, work, arguments  # none may wait for the next job
             if len(self._idle) >= _MOST_IDLE:
                 return
             self._idle.append(self)
@@ -151,21 +146,19 @@ class Scheduler:
         Those wait for the next pass of the loop, so that other sockets are read. Later jobs queue behind
         them, since an association's requests must start in order.
         """
-        if self._deferred:
+        if self._deferred or isinstance(getcurrent(), _Runner):
+            if not self._deferred:
+                asyncio.get_running_loop().call_soon(self._start_deferred)
             self._deferred += jobs
-        elif current_job():
-            self._deferred += jobs
-            asyncio.get_running_loop().call_soon(self._start_deferred)
-        else:
-            self._begin(jobs)
+            return
+        for job in jobs:
+            runner = self._idle.pop() if self._idle else _Runner(self._idle)
+            job._runner, runner.job = runner, job
+            job.resume()
 
     def _start_deferred(self) -> None:
         jobs, self._deferred = self._deferred, []
-        self._begin(jobs)
-
-    def _begin(self, jobs: Iterable[Job]) -> None:
-        for job in jobs:
-            job.begin(self._idle.pop() if self._idle else _Runner(self._idle))
+        self.start(*jobs)
 
     def enqueue(self, job: Job) -> None:
         self._ready.append(job)

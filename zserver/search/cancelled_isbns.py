@@ -1,6 +1,6 @@
 """Finds the hits that have a sought ISBN only as a cancelled one. Such a record is often another edition."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 
 from pyroaring import BitMap
 
@@ -18,7 +18,7 @@ _CANCELLED = "z"  # the subfield's code, in MARC 21's 020 and UNIMARC's 010
 _SHORTEST = 9
 
 
-def among(hits: BitMap, query: Query, searchers: Sequence[Searcher]) -> set[int]:
+def among(hits: BitMap, query: Query, searchers: Iterable[Searcher]) -> set[int]:
     found: set[int] = set()
     if not 1 < len(hits) <= _MOST_HITS:
         return found

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from itertools import pairwise, product
 
@@ -11,7 +11,7 @@ from pyroaring import BitMap
 from zserver.indexing import positions, terms
 from zserver.indexing.mapping import Index
 from zserver.indexing.positions import moved
-from zserver.scheduling.scheduler import batched, maybe_yield
+from zserver.scheduling.scheduler import maybe_yield
 from zserver.search.searcher import Searcher
 from zserver.search.steps import MOST_READ_AHEAD, Recheck, Step
 from zserver.search.word_matchers import WordMatcher
@@ -105,19 +105,25 @@ class ByPosition(Step):
     """Records where the locator finds a match. Those whose positions cannot be trusted are read."""
 
     locator: Locator
-    by_reading: Recheck
+    by_reading: Callable[[], Recheck]  # planned on demand, since few searches need it
     cost = 1
 
     def run(self, searcher: Searcher, within: BitMap | None) -> BitMap:
         found, scope = BitMap(), searcher.scope
         wanted = scope.numbers if within is None else within
-        bounds = {block: (block * BLOCK_SIZE, (block + 1) * BLOCK_SIZE) for block in scope.layout.blocks}
-        blocks = [block for block in bounds if wanted.range_cardinality(*bounds[block])]
-        for some in batched(blocks, _BLOCKS_AT_ONCE):
-            for (block, _), starts in self.locator.spans(searcher, some).items():
+        blocks = [
+            one
+            for one in scope.layout.blocks
+            if wanted.range_cardinality(one * BLOCK_SIZE, (one + 1) * BLOCK_SIZE)
+        ]
+        for at in range(0, len(blocks), _BLOCKS_AT_ONCE):
+            maybe_yield()
+            for (block, _), starts in self.locator.spans(searcher, blocks[at : at + _BLOCKS_AT_ONCE]).items():
                 maybe_yield()
                 found |= bitmaps.unpack(positions.numbers(block, starts.to_array().tobytes()))
         found = searcher.visible(found)
-        if unsure := (scope.overlong & wanted) | (scope.stale.altered & found):
-            found = (found - unsure) | self.by_reading.run(searcher, unsure)
+        if (scope.overlong or scope.stale.altered) and (
+            unsure := (scope.overlong & wanted) | (scope.stale.altered & found)
+        ):
+            found = (found - unsure) | self.by_reading().run(searcher, unsure)
         return found

@@ -8,7 +8,7 @@ from bisect import bisect
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import Enum
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import accumulate, groupby, product
 from math import prod
 
@@ -130,12 +130,15 @@ def plan(phrase: Phrase, index: Index) -> Step:
     if len(matchers) == 1 and not phrase.is_anchored:
         return matchers[0].step(index)
     if phrase.is_plain:
-        words = every([matcher.step(index) for matcher in matchers])
-        return ByPosition(Consecutive(index, matchers), Recheck(words, _test(phrase, index)))
+        return ByPosition(Consecutive(index, matchers), partial(_by_reading, phrase, index))
     by_heading = _by_heading(phrase, index) if phrase.ordered or len(matchers) == 1 else None
     if by_heading and phrase.start == Edge.FIELD:
         return by_heading
     return Recheck(candidates(phrase, index), _test(phrase, index), by_heading or NOTHING)
+
+
+def _by_reading(phrase: Phrase, index: Index) -> Recheck:
+    return Recheck(every([matcher.step(index) for matcher in phrase.matchers]), _test(phrase, index))
 
 
 def _by_heading(phrase: Phrase, index: Index) -> Step | None:

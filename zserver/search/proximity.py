@@ -191,7 +191,7 @@ def _step(operand: _Operand) -> Step:
         return bool(operand.places(fields))
 
     by_reading = Recheck(operand.candidates(), test)
-    return ByPosition(locator, by_reading) if (locator := operand.locator()) else by_reading
+    return ByPosition(locator, lambda: by_reading) if (locator := operand.locator()) else by_reading
 
 
 def _operand(query: Query, searcher: Searcher) -> _Operand:

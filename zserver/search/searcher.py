@@ -188,38 +188,40 @@ class Searcher:
 
         `among` has the blocks to read, each with the positions that matter if not all do.
         """
-        fields, found = self.scope.fields(index), dict[int, BitMap]()
-        key = self._cache_key(index, terms)
-        unread = []
+        fields, found, unread = self.scope.fields(index), dict[int, BitMap](), []
+        key = self._cache_key(fields, terms)
         for block, wanted in among.items():
             if (whole := _frequent.get((key, block))) is None:
                 unread.append(block)
-            else:
-                found[block] = _part(whole, wanted)
-        expected = self._expected.pop(key, ())
-        blocks = expected if unread and set(unread).issubset(expected) else unread
+            elif part := _part(whole, wanted):
+                found[block] = part
+        expected = self._expected.pop(key, None)
+        if not unread:
+            return found
+        blocks = expected if expected and set(unread).issubset(expected) else unread
         for block, stored in self._reader.by_block(blocks, fields, terms):
             if block not in unread:
                 continue
-            wanted = among[block]
+            maybe_yield()
             if key and sum(map(len, stored)) > position_cache.WORTH_KEEPING:
                 _frequent.put((key, block), whole := bitmaps.sparse_union(stored, None))
-                found[block] = _part(whole, wanted)
+                part = _part(whole, among[block])
             else:
-                more = bitmaps.sparse_union(stored, wanted)
-                found[block] = found[block] | more if block in found else more
-        return {block: own for block, own in found.items() if own}
+                part = bitmaps.sparse_union(stored, among[block])
+            if part:
+                found[block] = found[block] | part if block in found else part
+        return found
 
     def expect_positions(self, index: Index, term: str, blocks: Collection[int]) -> None:
         """As `expect_terms`, for the next call of `positions` with this term, among some of these blocks."""
-        key = self._cache_key(index, [term])
+        key = self._cache_key(fields := self.scope.fields(index), [term])
         if unread := [block for block in blocks if (key, block) not in _frequent]:
             self._expected[key] = unread
-            self._reader.expect_term_in(unread, self.scope.fields(index), term)
+            self._reader.expect_term_in(unread, fields, term)
 
     def breaks(self, index: Index, block: int) -> BitMap:
         """The positions into which no phrase continues. The caller must not modify them."""
-        key = (self._cache_key(index, [term := BREAK + index.name]), block)
+        key = (self._cache_key(self.scope.fields(index), [term := BREAK + index.name]), block)
         if (found := _frequent.get(key)) is None:
             found = self.positions(index, [term], {block: None}).get(block, BitMap())
             _frequent.put(key, found)  # however few they are, since every phrase needs them
@@ -227,10 +229,10 @@ class Searcher:
 
     def is_frequent(self, index: Index, terms: Sequence[str], block: int) -> bool:
         """Whether an earlier search found many positions of these terms."""
-        return (self._cache_key(index, terms), block) in _frequent
+        return (self._cache_key(self.scope.fields(index), terms), block) in _frequent
 
-    def _cache_key(self, index: Index, terms: Sequence[str]) -> Hashable | None:
-        return (self.scope.token, self.scope.fields(index), *terms) if len(terms) <= _MOST_FORMS else None
+    def _cache_key(self, fields: bytes, terms: Sequence[str]) -> Hashable | None:
+        return (self.scope.token, fields, *terms) if len(terms) <= _MOST_FORMS else None
 
     def visible(self, found: BitMap) -> BitMap:
         found, stale = found & self.scope.numbers, self.scope.stale

@@ -9,7 +9,7 @@ from zserver.catalogue import LogEntry
 from zserver.z3950.services import SERVICES
 
 OPERATIONS = [
-    *(("z39.50", kind.removesuffix("Request")) for kind in SERVICES),
+    *(("z39.50", service.name) for service in SERVICES.values()),
     *(("sru", name) for name in ("searchRetrieve", "scan", "explain")),
     *(("web", name) for name in ("home", "search", "record")),
 ]

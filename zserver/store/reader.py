@@ -24,7 +24,7 @@ from zserver.scheduling.budget import Budget
 from zserver.scheduling.scheduler import batched, maybe_yield
 from zserver.store import bitmaps
 from zserver.store.lists import one_of
-from zserver.store.pool import ReadConnection, Statement
+from zserver.store.pool import ReadConnection, Rows, Statement
 from zserver.store.rows import Database, FieldClass, IndexLayout, StoredRecord
 from zserver.store.tables import (
     Key,
@@ -107,12 +107,6 @@ def layout_from(results: Iterable[Sequence[Any]]) -> IndexLayout:
     return IndexLayout(mapping[0][0], tuple(row[0] for row in owned), feeds, dict(sorted(map(tuple, hiding))))
 
 
-@lru_cache(maxsize=1)
-def _as_databases(*rows: tuple[int, str, int]) -> list[Database]:
-    """The same list until they change, which callers can tell at a glance."""
-    return list(map(Database._make, rows))
-
-
 def field_set(fields: Collection[int]) -> bytes:
     """A set of field classes as one SQL parameter, with 1 at the place of each and 0 elsewhere.
 
@@ -124,17 +118,22 @@ def field_set(fields: Collection[int]) -> bytes:
 class Reader:
     """`owned` is a database's blocks, and `fields` comes from `field_set`. A span leaves out `high`."""
 
+    trace: list[str] | None = None  # if a list, it gets the SQL of each statement
+    _revisions: Rows | None = None
+
     def __init__(self, connection: ReadConnection, budget: Budget) -> None:
         self.budget = budget
-        self.trace: list[str] | None = None  # if a list, it gets the SQL of each statement
+        self.connection = connection
         self.reads_ahead = connection.reads_ahead  # if not, the `expect` methods are wasted
-        self._connection = connection
-        self._databases: list[Database] | None = None
+
+    def revisions(self) -> Rows:
+        """A value that changes whenever `databases` does, and is quicker to get."""
+        if self._revisions is None:
+            self._revisions = self.connection.cached_rows(DATABASES)
+        return self._revisions
 
     def databases(self) -> list[Database]:
-        if self._databases is None:
-            self._databases = _as_databases(*self._connection.cached_rows(DATABASES))
-        return self._databases
+        return list(map(Database._make, self.revisions()))
 
     def layout(self, database: int) -> IndexLayout:
         return layout_from(self._all(statement, database=database) for statement in LAYOUT)
@@ -209,7 +208,7 @@ class Reader:
     def expect_terms(self, owned: Numbers, fields: bytes, terms: Sequence[str]) -> None:
         """Have the rows for a later `with_terms` come with those of the next statement."""
         if owned and fields and 0 < len(terms) <= _FEW_TERMS:
-            self._connection.expect(*_terms_query(owned, fields, terms))
+            self.connection.expect(*_terms_query(owned, fields, terms))
 
     def with_linked_terms(self, owned: Numbers, fields: bytes, terms: Collection[str]) -> BitMap:
         """As `with_terms`, for terms from the records' own links, which no client's budget should pay for."""
@@ -228,7 +227,7 @@ class Reader:
     def expect_term_in(self, blocks: Collection[int], fields: bytes, term: str) -> None:
         """As `expect_terms`, for `with_term_in`, or `by_block` with one term."""
         if blocks and fields:
-            self._connection.expect(
+            self.connection.expect(
                 _in_listed_blocks(True), {"blocks": blocks, "fields": fields, "term": term}
             )
 
@@ -241,7 +240,6 @@ class Reader:
             rows = self._all(_in_listed_blocks(len(chunk) == 1), blocks=blocks, fields=fields, **sought)
             self.budget.spend_terms(len(rows))
             for block, own in groupby(sorted(rows, key=_BLOCK), _BLOCK):
-                maybe_yield()
                 yield block, list(map(_BITMAP, own))
 
     def with_terms_between(self, owned: Numbers, fields: bytes, low: str, high: str) -> BitMap:
@@ -295,8 +293,8 @@ class Reader:
 
     def _rows(self, statement: Statement, values: dict[str, object]) -> Sequence[Any]:
         if self.trace is not None:
-            self.trace.append(self._connection.trace_line(statement, values))
-        return self._connection.rows(statement, values)
+            self.trace.append(self.connection.trace_line(statement, values))
+        return self.connection.rows(statement, values)
 
 
 def _terms_query(owned: Numbers, fields: bytes, terms: Sequence[str]) -> tuple[Statement, dict[str, object]]:

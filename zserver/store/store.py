@@ -1,7 +1,7 @@
 """Opening a store, and transactions on it."""
 
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from typing import Self
 
 from sqlalchemy import Connection
@@ -45,9 +45,32 @@ class Store:
         self._pool.close()
         self._engine.pool.dispose()
 
-    def reading(self, limits: Limits) -> AbstractContextManager[Reader]:
+    @contextmanager
+    def reading(self, limits: Limits) -> Iterator[Reader]:
         """A snapshot of the store. It never writes, so a replica will do. It may raise Restart."""
-        return _Reading(self, limits)
+        reader = self.begin_reading(limits)
+        try:
+            yield reader
+        except BaseException as error:
+            self.end_reading(reader, error)
+            raise
+        self.end_reading(reader, None)
+
+    def begin_reading(self, limits: Limits) -> Reader:
+        """As `reading`, for a caller that will itself call `end_reading`."""
+        try:
+            return Reader(self._pool.begin(), Budget(limits))
+        except self._errors as error:
+            raise self._failure(error) from error
+
+    def end_reading(self, reader: Reader, error: BaseException | None) -> None:
+        """`error` is whatever cut the reading short. One from the driver is raised as a StoreError."""
+        try:
+            self._pool.end(reader.connection, error)
+        except self._errors as later:
+            error = later
+        if error is not None and isinstance(error, self._errors):
+            raise self._failure(error) from error
 
     def prepare_to_serve(self) -> None:
         """Puts a restored SQLite file back in WAL mode. Once a server reads it, no writer could."""
@@ -122,30 +145,3 @@ class Store:
         if not migrate and schema.needs_reindexing(connection):
             raise StoreError(f"the migration of {self.name} is not finished: run `zserver migrate` again")
         return found == schema.CURRENT
-
-
-class _Reading:
-    """Every request opens one, and a generator would take three times as long to enter and leave."""
-
-    __slots__ = ("_connection", "_limits", "_store")
-
-    def __init__(self, store: Store, limits: Limits) -> None:
-        self._store = store
-        self._limits = limits
-
-    def __enter__(self) -> Reader:
-        store = self._store
-        try:
-            self._connection = connection = store._pool.begin()
-        except store._errors as error:
-            raise store._failure(error) from error
-        return Reader(connection, Budget(self._limits))
-
-    def __exit__(self, _type: object, error: BaseException | None, _traceback: object) -> None:
-        store = self._store
-        try:
-            store._pool.end(self._connection, error)
-        except store._errors as later:
-            error = later
-        if isinstance(error, store._errors):
-            raise store._failure(error) from error

@@ -168,7 +168,7 @@ class HttpConnection:
                     self._body += event.data
                 elif isinstance(event, h11.EndOfMessage) and self._head:
                     self.partial_bytes = len(self._parser.trailing_data[0])
-                    job = self._answering = Job(self._scheduler, partial(self._answer, self._head))
+                    job = self._answering = Job(self._scheduler, self._answer, self._head)
                 else:
                     break
                 declared = int(dict(self._head.headers).get(b"content-length", 0)) if self._head else 0

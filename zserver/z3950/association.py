@@ -3,7 +3,6 @@
 import asyncio
 import logging
 from collections import deque
-from functools import partial
 
 from zserver.catalogue import Backend, Client
 from zserver.diagnostics import Condition, Diagnostic
@@ -12,7 +11,7 @@ from zserver.transport.channel import Channel, CloseReason
 from zserver.z3950 import codec, framing
 from zserver.z3950.codec import Fields
 from zserver.z3950.negotiated import Option
-from zserver.z3950.operation import AssociationState, CloseAssociation, Operation
+from zserver.z3950.operation import AssociationState, CloseAssociation, Operation, Service
 from zserver.z3950.result_sets import ResultSets
 from zserver.z3950.services import SERVICES, resources
 
@@ -27,9 +26,8 @@ _LOGGED_REASONS = (CloseReason.RESOURCES, CloseReason.SECURITY, CloseReason.PROT
 
 class Association:
     def __init__(self, channel: Channel, backend: Backend, client: Client) -> None:
-        limits = backend.settings.limits
         self._state = AssociationState(channel, backend, client, ResultSets(backend))
-        self._framer = framing.Framer(limits)
+        self._framer = framing.Framer(backend.limits)
         self._waiting: deque[tuple[str, Fields, int]] = deque()  # each with its size
         self._waiting_bytes = 0
         self._decoding: asyncio.Future[tuple[str, Fields]] | None = None
@@ -75,16 +73,18 @@ class Association:
             operation.job.cancel()
 
     def _advance(self) -> None:
-        state = self._state
-        if self._waiting:
-            self._admit()
-        while self._framer.buffer and not (self._pending_close or self._decoding):
-            if (self._waiting and self._is_full) or not self._read():
+        state, framer, waiting = self._state, self._framer, self._waiting
+        while waiting and self._may_begin(waiting[0][0]):
+            kind, request, size = waiting.popleft()
+            self._waiting_bytes -= size
+            self._admit(kind, request)
+        while True:
+            is_reading = not (self._decoding or (waiting and self._is_full))
+            if not (framer.buffer and is_reading) or self._pending_close or not self._read():
                 break
-            self._admit()
         # Read from the socket only when everything received so far has been decoded and queued.
-        state.channel.set_reading(not (self._decoding or (self._waiting and self._is_full)))
-        if self._pending_close and not (state.running or self._waiting):
+        state.channel.set_reading(is_reading)
+        if self._pending_close and not (state.running or waiting):
             self._close()
         elif self._admitted:
             admitted, self._admitted = self._admitted, []
@@ -92,16 +92,17 @@ class Association:
 
     @property
     def _is_full(self) -> bool:
-        most = self._state.backend.settings.limits.request_size
+        most = self._state.backend.limits.request_size
         return len(self._waiting) >= _MOST_WAITING or self._waiting_bytes > most
 
     def _read(self) -> bool:
-        limits, apdu = self._state.backend.settings.limits, None
+        limits, apdu = self._state.backend.limits, None
         try:
             if not (apdu := self._framer.next()):
                 return False
-            if len(apdu) <= _LARGEST_DECODED_INLINE:
-                self._accept(*codec.decode_apdu(apdu, limits), len(apdu))
+            if (size := len(apdu)) <= _LARGEST_DECODED_INLINE:
+                kind, fields = codec.decode_apdu(apdu, limits)
+                self._accept(kind, fields, size)
             else:
                 loop = asyncio.get_running_loop()
                 self._decoding = loop.run_in_executor(None, codec.decode_apdu, apdu, limits)
@@ -126,8 +127,11 @@ class Association:
 
     def _accept(self, kind: str, fields: Fields, size: int) -> None:
         if kind in SERVICES:
-            self._waiting.append((kind, fields, size))
-            self._waiting_bytes += size
+            if self._waiting or (self._state.running and not self._may_begin(kind)):
+                self._waiting.append((kind, fields, size))
+                self._waiting_bytes += size
+            else:
+                self._admit(kind, fields)
         elif kind == "close":
             self.finish(CloseReason.FINISHED, "", request=fields)
         elif kind not in ("triggerRequest", "accessControlResponse", "resourceControlResponse"):
@@ -145,39 +149,36 @@ class Association:
             return running[0]
         return next((one for one in running if one.reference_id == named), None)
 
-    def _admit(self) -> None:
+    def _may_begin(self, kind: str) -> bool:
         state = self._state
-        while self._waiting and (not state.running or self._may_overlap(self._waiting[0][0])):
-            kind, request, size = self._waiting.popleft()
-            self._waiting_bytes -= size
-            operation = Operation(state, kind.removesuffix("Request"), request)
-            state.running.append(operation)
-            operation.job = Job(state.backend.scheduler, partial(self._perform, kind, operation))
-            self._admitted.append(operation.job)
-
-    def _may_overlap(self, kind: str) -> bool:
-        state = self._state
-        return (
+        return not state.running or (
             Option.CONCURRENT_OPERATIONS in state.negotiated.options
-            and len(state.running) < state.backend.settings.limits.operations
+            and len(state.running) < state.backend.limits.operations
             and kind != "initRequest"
             and state.running[0].entry.service != "init"
         )
 
-    def _perform(self, kind: str, operation: Operation) -> None:
-        state, entry = self._state, operation.entry
+    def _admit(self, kind: str, request: Fields) -> None:
+        state, service = self._state, SERVICES[kind]
+        operation = Operation(state, service.name, request)
+        state.running.append(operation)
+        operation.job = job = Job(state.backend.scheduler, self._perform, service, operation)
+        self._admitted.append(job)
+
+    def _perform(self, service: Service, operation: Operation) -> None:
+        state = self._state
         try:
             if self._is_ended:
                 return
             state.channel.wait_until_drained()
-            if not state.is_open and kind != "initRequest":
+            if not state.is_open and service.name != "init":
                 raise CloseAssociation(CloseReason.PROTOCOL_ERROR, "an association begins with Init")
-            operation.send(f"{entry.service}Response", self._response(kind, operation))
+            state.send(f"{service.name}Response", self._response(service, operation), operation.reference_id)
         except CloseAssociation as closing:
             self._waiting.clear()
             self.finish(closing.reason, str(closing), request=operation.request)
         except Exception:
-            log.exception("Could not answer %s", kind)
+            log.exception("Could not answer %sRequest", service.name)
             self._waiting.clear()
             self.finish(CloseReason.SYSTEM_PROBLEM, "the server failed", request=operation.request)
         finally:
@@ -185,13 +186,13 @@ class Association:
             if self._waiting or self._framer.buffer or self._pending_close:
                 self._advance()
 
-    def _response(self, kind: str, operation: Operation) -> Fields:
-        serve, refuse = SERVICES[kind]
+    def _response(self, service: Service, operation: Operation) -> Fields:
         try:
             if not (refusal := operation.interruption):
                 operation.is_interruptible = True
-                operation.wait_for_readers()
-                return restarting(serve, operation)
+                if operation.output is not None:
+                    operation.wait_for_readers(operation.output)
+                return restarting(service.serve, operation)
         except Cancelled:
             if self._is_ended or not (refusal := operation.interruption):
                 raise
@@ -202,12 +203,12 @@ class Association:
         except CloseAssociation:
             raise
         except Exception:
-            log.exception("Could not answer %s", kind)
+            log.exception("Could not answer %sRequest", service.name)
             refusal = Diagnostic(Condition.PERMANENT_SYSTEM_ERROR, "the server failed; its log says why")
         finally:
             operation.is_interruptible = False
         operation.entry.refusal = refusal
-        return refuse(operation, refusal)
+        return service.refuse(operation, refusal)
 
     def _close(self) -> None:
         if self._is_ended or not self._pending_close:

@@ -1,5 +1,6 @@
 """The types of z3950.asn, to and from BER. A SEQUENCE is a dict, and a CHOICE a (name, value) pair."""
 
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -32,6 +33,11 @@ def _writer(type_name: str) -> Write:
     return writer(types()[type_name].type)
 
 
+@cache
+def _apdu_reader() -> Callable[[bytes], tuple[str, Fields]]:
+    return reading.reader(types()["APDU"].type)
+
+
 def encode(type_name: str, value: Any) -> bytes:
     return _writer(type_name)(value)
 
@@ -46,12 +52,12 @@ def decode(type_name: str, data: bytes) -> Any:
 
 
 def decode_apdu(apdu: bytes, limits: Limits) -> tuple[str, Fields]:
-    if len(apdu) > _SHALLOW:
+    if (size := len(apdu)) > _SHALLOW:
         limits.allow_nesting()
     # So short a request is within the limits that `definite` checks.
-    if len(apdu) <= _SMALL and len(apdu) <= limits.nesting:
+    if size <= _SMALL and size <= limits.nesting:
         try:
-            return reading.read(types()["APDU"].type, apdu)  # type: ignore[no-any-return]
+            return _apdu_reader()(apdu)
         except reading.UNUSUAL:
             pass
     return decode("APDU", definite(apdu, limits))  # type: ignore[no-any-return]

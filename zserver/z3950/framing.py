@@ -6,6 +6,7 @@ from zserver.config import Limits
 
 CONSTRUCTED = 0x20
 _CONTEXT_CONSTRUCTED = 0xA0
+_SHORT_APDU_TAGS = frozenset(range(_CONTEXT_CONSTRUCTED, _CONTEXT_CONSTRUCTED + 0x1F))
 _REFERENCE_ID = 0x82
 END = b"\0\0"
 # Enough for the most operators that a query may have, each term with all its attributes.
@@ -67,18 +68,14 @@ class Framer:
 
     def next(self) -> bytes | None:
         """The next whole APDU in the buffer."""
-        if not (data := self.buffer):
+        size = len(data := self.buffer)
+        if 2 <= size <= self._short and data[1] == size - 2 and data[0] in _SHORT_APDU_TAGS and not self._at:
+            self.buffer = bytearray()  # the usual case: just one, with a tag and a length of a byte each
+            return bytes(data)
+        if not data:
             return None
         if data[0] & 0xE0 != _CONTEXT_CONSTRUCTED:
             raise Malformed("this is not Z39.50")
-        if (
-            not self._at
-            and data[0] & 0x1F != 0x1F
-            and 2 <= len(data) <= self._short
-            and len(data) == data[1] + 2
-        ):
-            self.buffer = bytearray()  # the usual case: just one, with a tag and a length of a byte each
-            return bytes(data)
         try:
             while self._depth or not self._at:
                 self._step(data)

@@ -49,15 +49,15 @@ class Negotiated:
 
     def readings(self, data: bytes) -> list[str]:
         """The possible decodings of a client's text, the likeliest first."""
+        if data.isalnum():  # as most terms and names are, and every character set reads them alike
+            return [data.decode()]
         return detection.term_readings(data, self.charset or self.legacy_charset)
 
     def read(self, data: bytes) -> str:
-        if data.isalnum():  # as most names are, and every character set reads them alike
-            return data.decode()
-        return self.readings(data)[0]
+        return data.decode() if data.isalnum() else self.readings(data)[0]
 
     def write(self, text: str) -> bytes:
-        return charsets.encode(text, self.charset or "utf-8")
+        return charsets.encode(text, self.charset) if self.charset else text.encode()
 
     def diagnostic(self, error: Diagnostic) -> Fields:
         """Some clients read addinfo only under a VisibleString's tag, so it has that one, as in Zebra."""

@@ -47,6 +47,7 @@ class AssociationState:
     failed_logins: int = 0
     began: float = field(default_factory=time.monotonic)
     records_sent: int = 0
+    processor_time: float = 0.0  # in seconds, spent on the requests that have ended
     usages: OrderedDict[bytes, Usage] = field(default_factory=OrderedDict)  # recent ones, by referenceId
     running: list["Operation"] = field(default_factory=list)
     last_composition: tuple[object, object] | None = None  # what was asked for, and how it was read
@@ -57,7 +58,8 @@ class AssociationState:
         self.channel.send(codec.encode("APDU", (kind, fields)))
 
     def usage(self) -> Usage:
-        return Usage(time.monotonic() - self.began, self.client.processor_time, self.records_sent)
+        spent = self.processor_time + sum(one.job.time_used() for one in self.running)
+        return Usage(time.monotonic() - self.began, spent, self.records_sent)
 
 
 class Operation:
@@ -73,20 +75,19 @@ class Operation:
     _reads: Collection[bytes] | None = ()
 
     def __init__(self, state: AssociationState, service: str, request: Fields) -> None:
+        self._overlaps = bool(state.running)  # with an earlier operation
         self.state = state
         self.request = request
         self.reference_id: bytes | None = request.get("referenceId")
         self.output: bytes | None = request.get("output")  # the name of the set that it makes
         self.negotiated = state.negotiated
-        self.limits: Limits = state.backend.settings.limits
+        self.limits: Limits = state.backend.limits
         self.entry = LogEntry("z39.50", service, state.client)
         self.questions: dict[str, asyncio.Future[Fields]] = {}  # by the kind of APDU that answers them
         self._began = time.monotonic()
-        self._processor_time = state.client.processor_time
 
     def usage(self) -> Usage:
-        spent = self.state.client.processor_time - self._processor_time
-        return Usage(time.monotonic() - self._began, spent, len(self.entry.records))
+        return Usage(time.monotonic() - self._began, self.job.time_used(), len(self.entry.records))
 
     def send(self, kind: str, fields: Fields) -> None:
         self.state.send(kind, fields, self.reference_id)
@@ -111,17 +112,16 @@ class Operation:
     def wait_for_writers(self, names: Collection[bytes] | None) -> None:
         """Wait for earlier concurrent operations that create these result sets. None means any set."""
         self._reads = names
-        for earlier in self._earlier():
+        for earlier in self._earlier() if self._overlaps else ():
             if earlier.output is not None and (names is None or earlier.output in names):
                 self._wait_for(earlier)
 
-    def wait_for_readers(self) -> None:
+    def wait_for_readers(self, name: bytes) -> None:
         """Wait for earlier concurrent operations that read the result set that this one replaces."""
-        if (name := self.output) is not None:
-            for earlier in self._earlier():
-                if earlier._reads is None or name in earlier._reads:
-                    self._wait_for(earlier)
-            self.output_exists = name in self.state.sets
+        for earlier in self._earlier() if self._overlaps else ():
+            if earlier._reads is None or name in earlier._reads:
+                self._wait_for(earlier)
+        self.output_exists = name in self.state.sets
 
     def _wait_for(self, earlier: "Operation") -> None:
         if earlier in self.state.running:
@@ -142,7 +142,7 @@ class Operation:
             self.entry.hits = len(found)
         if self._is_overtaken:
             return
-        for earlier in self._earlier():
+        for earlier in self._earlier() if self._overlaps else ():
             earlier._is_overtaken |= earlier.output == name
         if found is None:
             self.state.sets.remove(name)
@@ -152,7 +152,8 @@ class Operation:
     def end(self) -> None:
         state = self.state
         state.running.remove(self)
-        self.entry.seconds = time.monotonic() - self._began
+        self.entry.seconds = (now := time.monotonic()) - self._began
+        state.processor_time += self.job.time_used(now)
         state.backend.log_request(self.entry)
         if self.reference_id is not None and self.entry.service != "resourceReport":
             state.usages.pop(self.reference_id, None)
@@ -167,5 +168,6 @@ class Operation:
 
 
 class Service(NamedTuple):
+    name: str  # its APDUs are NAMERequest and NAMEResponse
     serve: Callable[[Operation], Fields]
     refuse: Callable[[Operation, Diagnostic], Fields]

@@ -36,7 +36,7 @@ class ResultSets:
 
     def put(self, name: bytes, found: ResultSet) -> None:
         self.remove(name)
-        limits, size = self._backend.settings.limits, len(name) + found.memory
+        limits, size = self._backend.limits, len(name) + found.memory
         left_by_others = limits.all_result_set_memory - self._backend.set_memory + self._memory
         most = min(limits.result_set_memory, max(left_by_others, _ASSURED))
         if size > most:
@@ -51,9 +51,10 @@ class ResultSets:
                 del self._dropped[next(iter(self._dropped))]
 
     def remove(self, name: bytes) -> None:
-        self._dropped.pop(hash(name), None)
         if name in self._sets:
             self._grow(-self._sets.pop(name)[1])
+        else:
+            self._dropped.pop(hash(name), None)
 
     def clear(self) -> None:
         self._sets.clear()

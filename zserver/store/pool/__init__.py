@@ -54,7 +54,7 @@ class ConnectionPool:
     def end(self, connection: ReadConnection, error: BaseException | None) -> None:
         """`error` is whatever cut the transaction short."""
         try:
-            connection.end(confirms=error is None or isinstance(error, Diagnostic))
+            connection.end(error is None or isinstance(error, Diagnostic))
         except self._engine.driver_error as failure:
             error = failure
             raise

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import lru_cache
 from operator import itemgetter
-from typing import Any, NamedTuple
+from typing import Any
 
 from sqlalchemy import Dialect, Select
 
@@ -15,23 +15,25 @@ from zserver.store.lists import as_text, is_list
 
 Statement = Select[*tuple[Any, ...]]
 Rows = Sequence[Any]
-
-
-class _Compiled(NamedTuple):
-    sql: str
-    constants: dict[str, Any]
-    lists: list[str]
-    in_order: Callable[[dict[str, Any]], Sequence[object]]  # picks the parameters out of the values
+Parameters = Callable[[dict[str, Any]], Sequence[object]]  # puts a statement's named values in order
 
 
 @lru_cache(maxsize=2048)
-def _compiled(statement: Statement, dialect: Dialect) -> _Compiled:
-    compiled = statement.compile(dialect=dialect)
-    lists = [name for name, one in compiled.binds.items() if is_list(one)]
-    constants = {name: value for name, value in compiled.params.items() if not compiled.binds[name].required}
-    order = compiled.positiontup or ()
-    in_order = itemgetter(*order) if len(order) > 1 else lambda values: [*map(values.__getitem__, order)]
-    return _Compiled(compiled.string, constants, lists, in_order)
+def compiled(statement: Statement, dialect: Dialect) -> tuple[str, Parameters]:
+    sql = statement.compile(dialect=dialect)
+    lists = [name for name, one in sql.binds.items() if is_list(one)]
+    constants = {name: value for name, value in sql.params.items() if not sql.binds[name].required}
+    order = sql.positiontup or ()
+
+    def parameters(values: dict[str, Any]) -> Sequence[object]:
+        values = constants | values
+        for name in lists:
+            values[name] = as_text(values[name], dialect)
+        return [*map(values.__getitem__, order)]
+
+    if not order:
+        return sql.string, lambda _: ()
+    return sql.string, parameters if constants or lists or len(order) == 1 else itemgetter(*order)
 
 
 class ReadConnection(ABC):
@@ -62,21 +64,13 @@ class ReadConnection(ABC):
     def expect(self, statement: Statement, values: dict[str, object]) -> None:  # noqa: B027
         """A hint that `rows` will soon be called with these, for a connection that `reads_ahead`."""
 
+    @abstractmethod
     def cached_rows(self, statement: Statement) -> Rows:
         """Like `rows`, for the statement that begins every transaction and whose rows seldom change."""
-        return self.rows(statement, {})
 
     def trace_line(self, statement: Statement, values: dict[str, object]) -> str:
-        sql, parameters = self._bound(statement, values)
-        return f"{' '.join(sql.split())}  -- {list(parameters)!r}"
-
-    def _bound(self, statement: Statement, values: dict[str, Any]) -> tuple[str, Sequence[object]]:
-        sql, constants, lists, in_order = _compiled(statement, self.dialect)
-        if constants or lists:
-            values = constants | values
-        for name in lists:
-            values[name] = as_text(values[name], self.dialect)
-        return sql, in_order(values)
+        sql, parameters = compiled(statement, self.dialect)
+        return f"{' '.join(sql.split())}  -- {list(parameters(values))!r}"
 
     def close(self) -> None:
         with suppress(self._engine.driver_error):

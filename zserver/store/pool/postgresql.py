@@ -16,7 +16,7 @@ from sqlalchemy.dialects.postgresql.psycopg import dialect
 from zserver.scheduling.scheduler import Restart
 from zserver.scheduling.waiting import until_ready
 from zserver.store.engines import Engine
-from zserver.store.pool.connection import ReadConnection, Rows, Statement
+from zserver.store.pool.connection import ReadConnection, Rows, Statement, compiled
 from zserver.store.postgresql.connection import SEARCH_TIMEOUT, Connection
 from zserver.store.postgresql.watchdog import TICK
 
@@ -122,7 +122,8 @@ class PipelinedConnection(ReadConnection):
         return rows
 
     def _send(self, statement: Statement, values: dict[str, object]) -> None:
-        sql, parameters = self._bound(statement, values)
+        sql, in_order = compiled(statement, self.dialect)
+        parameters = in_order(values)
         texts = [one if type(one) is bytes else str(one).encode() for one in parameters]
         if b"\0" in b"".join(texts):  # libpq would cut the text short there
             raise psycopg.DataError("PostgreSQL text cannot contain a NUL")

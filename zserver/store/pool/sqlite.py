@@ -6,7 +6,7 @@ from sqlalchemy.dialects import sqlite
 
 from zserver.scheduling.scheduler import maybe_yield
 from zserver.store.engines import Engine
-from zserver.store.pool.connection import ReadConnection, Rows, Statement
+from zserver.store.pool.connection import ReadConnection, Rows, Statement, compiled
 
 _STEPS = 1000  # virtual machine instructions between calls to the progress handler
 
@@ -37,7 +37,11 @@ class SQLiteConnection(ReadConnection):
             self._run("COMMIT")
 
     def rows(self, statement: Statement, values: dict[str, object]) -> Rows:
-        return self._run(*self._bound(statement, values))
+        sql, parameters = compiled(statement, self.dialect)
+        return self._run(sql, parameters(values))
+
+    def cached_rows(self, statement: Statement) -> Rows:
+        return self._run(compiled(statement, self.dialect)[0])
 
     def _run(self, sql: str, parameters: object = ()) -> Rows:
         try:

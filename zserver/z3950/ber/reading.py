@@ -1,7 +1,7 @@
 """For each ASN.1 type, a function that decodes its usual form. On any other it raises one of UNUSUAL."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cache, lru_cache
 from typing import Any
 
@@ -18,6 +18,7 @@ UNUSUAL = (LookupError, TypeError, ValueError, framing.Malformed)
 
 # A member of each sequence that is most of a Search or a Present. None of those has a password.
 _REPETITIVE = {"smallSetUpperBound", "composition", "rpn", "attributes"}
+_REPEATED_WHOLE = "composition"  # a client sends the same Present after most searches
 _SHORT = b"(%b)(%b)" % (framing.SHORT_TAG, framing.SHORT_BODY)
 _short_value = re.compile(_SHORT, re.DOTALL).match
 _short_values = re.compile(_SHORT + b"|.+", re.DOTALL).findall  # anything else gets a tag that no type has
@@ -27,13 +28,20 @@ _CONSTANTS: dict[type, dict[bytes, bool | None]] = {
 }
 
 
-def read(asn_type: Any, data: bytes) -> Any:
-    """Parts that clients repeat from one request to the next are cached, so nobody may modify the result."""
-    short = _short_value(data)
-    (tag, body), end = (short.groups(), short.end()) if short else _long_value(data, 0)
-    if end != len(data):
-        raise ValueError
-    return _readers(asn_type)[tag](body)
+def reader(asn_type: Any) -> Callable[[bytes], Any]:
+    """Parts that clients repeat from one request to the next are cached, so nobody may modify a result."""
+    readers = _readers(asn_type)
+
+    def read(data: bytes) -> Any:
+        if data[1] == len(data) - 2 < 0x80 and data[:1] in readers:  # a tag and a length of one byte each
+            return readers[data[:1]](data[1:])
+        short = _short_value(data)
+        (tag, body), end = (short.groups(), short.end()) if short else _long_value(data, 0)
+        if end != len(data):
+            raise ValueError
+        return readers[tag](body)
+
+    return read
 
 
 def _long_value(data: bytes, at: int) -> tuple[Value, int]:
@@ -97,16 +105,16 @@ def _reader(asn_type: Any) -> Read | None:
     return None
 
 
-def _values(body: Any) -> Sequence[Value]:
-    return body if type(body) is tuple else _short_values(body, 1)
-
-
 def _explicit(inner: dict[bytes, Read]) -> Read:
     def read_inner(body: Any) -> Any:
-        [(tag, own)] = _values(body)
+        [(tag, own)] = body if type(body) is tuple else _short_values(body, 1)
         return inner[tag](own)
 
     return read_inner
+
+
+def _values(body: Any) -> Any:
+    return body if type(body) is tuple else _short_values(body, 1)
 
 
 def _list(element: dict[bytes, Read]) -> Read:
@@ -127,10 +135,14 @@ def _sequence(members: list[Any]) -> Read:
         return name, read_member(value[1])
 
     def by_their_tags(body: Any) -> dict[str, Any]:
-        fields = dict(map(decoded, values := _values(body)))
+        values = body if type(body) is tuple else _short_values(body, 1)
+        fields = dict(map(decoded, values))
         if len(fields) != len(values) or not required <= fields.keys():
             raise ValueError
         return fields
 
-    decoded = member if _REPETITIVE.isdisjoint(name for name, _ in named) else lru_cache(200)(member)
-    return by_their_tags if len(by_tag) == sum(len(readers) for _, readers in named) else in_order
+    names = {name for name, _ in named}
+    decoded = member if _REPETITIVE.isdisjoint(names) else lru_cache(200)(member)
+    if len(by_tag) < sum(len(readers) for _, readers in named):
+        return in_order
+    return lru_cache(200)(by_their_tags) if _REPEATED_WHOLE in names else by_their_tags

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache, lru_cache
+from operator import call, itemgetter
 from typing import Any
 
 from asn1tools.codecs import ber
@@ -73,13 +74,14 @@ def _members(members: list[Any]) -> Write:
     writers = [(member.name, writer(member), member.optional) for member in members]
 
     @lru_cache(maxsize=100)
-    def present(*names: str) -> list[tuple[str, Write]]:
-        return [(name, write) for name, write, is_optional in writers if name in names or not is_optional]
+    def present(*given: str) -> tuple[list[Write], Callable[[Any], Any]]:
+        """The writers of these members in order, and what picks their values."""
+        names = [name for name, _, is_optional in writers if name in given or not is_optional]
+        pick = itemgetter(*names) if len(names) > 1 else lambda value: map(value.__getitem__, names)
+        return [write for name, write, _ in writers if name in names], pick
 
     def write_members(value: dict[str, Any]) -> bytes:
-        parts = []
-        for name, write in present(*value):
-            parts.append(write(value[name]))
-        return b"".join(parts)
+        own, pick = present(*value)
+        return b"".join(map(call, own, pick(value)))
 
     return write_members

@@ -27,10 +27,11 @@ class ExplainSet(ResultSet):
 
 
 def is_named(databases: Sequence[str]) -> bool:
-    names = set(map(str.upper, databases))
-    if (is_among := DATABASE.upper() in names) and len(names) > 1:
+    if DATABASE.upper() not in map(str.upper, databases):
+        return False
+    if len(set(map(str.upper, databases))) > 1:
         raise Diagnostic(Condition.DATABASE_COMBINATION, f"{DATABASE} can only be searched alone")
-    return is_among
+    return True
 
 
 def search(query: Query, snapshot: Snapshot) -> ExplainSet:

@@ -3,14 +3,15 @@
 from zserver.z3950.operation import Service
 from zserver.z3950.services import delete, duplicates, extended, init, present, resources, scan, search, sort
 
-SERVICES = {
-    "initRequest": Service(init.serve, init.refuse),
-    "searchRequest": Service(search.serve, search.refuse),
-    "presentRequest": Service(present.serve, present.refuse),
-    "scanRequest": Service(scan.serve, scan.refuse),
-    "sortRequest": Service(sort.serve, sort.refuse),
-    "deleteRequest": Service(delete.serve, delete.refuse),
-    "duplicatesRequest": Service(duplicates.serve, duplicates.refuse),
-    "resourceReportRequest": Service(resources.serve, resources.refuse),
-    "extendedServicesRequest": Service(extended.serve, extended.refuse),
-}
+_SERVICES = [
+    Service("init", init.serve, init.refuse),
+    Service("search", search.serve, search.refuse),
+    Service("present", present.serve, present.refuse),
+    Service("scan", scan.serve, scan.refuse),
+    Service("sort", sort.serve, sort.refuse),
+    Service("delete", delete.serve, delete.refuse),
+    Service("duplicates", duplicates.serve, duplicates.refuse),
+    Service("resourceReport", resources.serve, resources.refuse),
+    Service("extendedServices", extended.serve, extended.refuse),
+]
+SERVICES = {f"{service.name}Request": service for service in _SERVICES}

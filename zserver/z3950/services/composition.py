@@ -1,7 +1,7 @@
 """Which syntax, elements and character set a request wants its records in."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 from zserver import records
 from zserver.catalogue import ResultSet
@@ -27,7 +27,7 @@ def asked_for(operation: Operation, found: ResultSet, given: Choice) -> Composit
     # A client mostly asks for the same as last time.
     key = (given, oid, is_explain, state.backend.settings, state.client.partner, operation.negotiated)
     if state.last_composition and state.last_composition[0] == key:
-        return cast(Composition, state.last_composition[1])
+        return state.last_composition[1]  # type: ignore[return-value]
     if form == "simple":  # an Explain record is short, so every element set is all of it
         wanted = _simple(operation, oid, None if is_explain else value)
     else:

@@ -13,11 +13,12 @@ from zserver.z3950.framing import Malformed
 from zserver.z3950.operation import Operation
 
 _FIELD, _ORDER, _LIMIT, _START = 1, 2, 3, 4
+_INFORMATION = {"searchInfo", "otherInfo"}
 
 
 def answer(operation: Operation, snapshot: Snapshot, found: ResultSet) -> Fields:
     """The fields to add to the response. A facet that we lack has no terms, and never fails the search."""
-    if not (fields := _asked_for(operation.request)):
+    if _INFORMATION.isdisjoint(operation.request) or not (fields := _asked_for(operation.request)):
         return {}
     requests = [_request(field) for field in fields]
     counted, write = iter(snapshot.facets(found, list(filter(None, requests)))), operation.negotiated.write

@@ -16,10 +16,10 @@ from zserver.z3950.services import composition
 from zserver.z3950.services.composition import Composition
 from zserver.z3950.services.segments import PresentStatus, RetrievalRecord, Segmenter, SizeLimits
 
-Range = tuple[int, int]  # a position, from 1, and a count
-
 _ENVELOPE = 48  # the most that a response adds to its records, beside its referenceId
 _SMALLEST_RECORD = 40
+_NO_COMPOSITION = ("simple", None)
+_SEGMENTATION = {Option.SEGMENTS, Option.FRAGMENTS}
 _STRUCTURED = {Syntax.SUTRS: "Text", Syntax.OPAC: "OpacRecord", Syntax.EXPLAIN: "ExplainRecord"}
 
 
@@ -27,14 +27,19 @@ def serve(operation: Operation) -> Fields:
     request = operation.request
     [found] = operation.result_sets([request["set"]])
     ranges, size, total = [], len(found), 0
-    for one in (request, *request.get("ranges", ())):
+    for one in (request, *request["ranges"]) if "ranges" in request else (request,):
         start, count = one["start"], one["count"]
         if count < 0 or (count and not 1 <= start <= size):
             raise Diagnostic(Condition.PRESENT_OUT_OF_RANGE, start if count > 0 else count)
-        ranges.append((start, count))
+        # Many clients ask for a whole page, however few records are left.
+        ranges.append(range(start, size + 1)[:count] if count else range(start, start))
         total += count
-    wanted = composition.asked_for(operation, found, request.get("composition", ("simple", None)))
-    return retrieve(operation, found, ranges, wanted, _sizes(operation, total))
+    wanted = composition.asked_for(operation, found, request.get("composition", _NO_COMPOSITION))
+    sizes = sizes_in_search(operation)
+    sizes.is_for_one = total == 1
+    if not _SEGMENTATION.isdisjoint(operation.negotiated.options):
+        _allow_segments(operation, sizes)
+    return retrieve(operation, found, ranges, wanted, sizes)
 
 
 def refuse(operation: Operation, diagnostic: Diagnostic) -> Fields:
@@ -42,72 +47,68 @@ def refuse(operation: Operation, diagnostic: Diagnostic) -> Fields:
     return {"returned": 0, "next": 0, "status": PresentStatus.FAILURE.value, "records": records}
 
 
-def sizes_in_search(operation: Operation, is_for_one: bool = False) -> SizeLimits:
-    negotiated, total = operation.negotiated, operation.limits.message_size
-    envelope = _ENVELOPE + len(operation.reference_id or b"")
-    return SizeLimits(negotiated.message_size, negotiated.record_size, envelope, total, is_for_one=is_for_one)
-
-
-def _sizes(operation: Operation, wanted: int) -> SizeLimits:
-    request, options = operation.request, operation.negotiated.options
-    sizes = sizes_in_search(operation, is_for_one=wanted == 1)
-    if Option.SEGMENTS not in options and Option.FRAGMENTS not in options:
-        return sizes
-    sizes = sizes._replace(segments=max(request.get("maxSegmentCount", sizes.total), 1))
-    if Option.FRAGMENTS not in options:
-        return sizes
-    splits = sizes.segments > 1
-    return sizes._replace(
-        message=min(request.get("maxSegmentSize", sizes.message), sizes.total),
-        record=min(request.get("maxRecordSize", sizes.total if splits else sizes.record), sizes.total),
-        splits=splits,
+def sizes_in_search(operation: Operation) -> SizeLimits:
+    negotiated, envelope = operation.negotiated, _ENVELOPE + len(operation.reference_id or b"")
+    return SizeLimits(
+        negotiated.message_size, negotiated.record_size, envelope, operation.limits.message_size
     )
 
 
+def _allow_segments(operation: Operation, sizes: SizeLimits) -> None:
+    request = operation.request
+    sizes.segments = max(request.get("maxSegmentCount", sizes.total), 1)
+    if Option.FRAGMENTS in operation.negotiated.options:
+        sizes.splits = sizes.segments > 1
+        sizes.message = min(request.get("maxSegmentSize", sizes.message), sizes.total)
+        longest = request.get("maxRecordSize", sizes.total if sizes.splits else sizes.record)
+        sizes.record = min(longest, sizes.total)
+
+
 def retrieve(
-    operation: Operation, found: ResultSet, ranges: Sequence[Range], wanted: Composition, sizes: SizeLimits
+    operation: Operation, found: ResultSet, ranges: Sequence[range], wanted: Composition, sizes: SizeLimits
 ) -> Fields:
-    """A range that runs past the end of the set is cut there: many clients ask for a page regardless."""
-    entry, size = operation.entry, len(found)
+    """`ranges` are of positions in the set, from 1."""
+    entry, state = operation.entry, operation.state
     entry.databases = found.databases
     could_fit = min(sizes.message * sizes.segments, sizes.total) // _SMALLEST_RECORD + 1
-    most = min(max(could_fit, 1), operation.limits.records_per_request)
-    positions: list[int] = []  # with one more than is sent, if there is one
+    most = min(could_fit, operation.limits.records_per_request) if could_fit > 0 else 1
     numbers: list[int] = []
+    hits: Sequence[Hit | ExplainHit]
     with operation.snapshot() as snapshot:
-        for start, count in ranges:
-            if count:
-                positions += range(start, min(start + count, size + 1))[: most + 1 - len(positions)]
-                numbers += snapshot.numbers(found, start - 1, min(count, most - len(numbers)))
-        packed = Segmenter(sizes, operation.negotiated)
-        hits: Sequence[Hit | ExplainHit]
+        for positions in ranges:
+            if positions := positions[: most - len(numbers)]:
+                numbers += snapshot.numbers(found, positions.start - 1, len(positions))
         if isinstance(found, explain.ExplainSet):
             hits = explain.fetch(found, numbers, snapshot, operation.negotiated.write)
         else:
             hits = snapshot.fetch(found, numbers)
+        packed = Segmenter(sizes, operation.negotiated)
         packed.pack(_retrieved(operation, hits, wanted))
-    *earlier, last = packed.segments
-    for segment in earlier:
+    for segment in packed.full:
         operation.send("segment", {"returned": segment.begun, "records": segment.records})
-        operation.state.channel.wait_until_drained()
+        state.channel.wait_until_drained()
     entry.records, entry.surrogates = list(map(SYNTAX_NAMES.__getitem__, packed.sent)), packed.surrogates
-    operation.state.records_sent += len(packed.sent)
-    if packed.count == len(positions):
-        following = positions[-1] + 1 if positions else ranges[0][0]
-    else:
-        following = positions[packed.count]
-        if packed.status == PresentStatus.SUCCESS:
-            packed.status = (
-                PresentStatus.MESSAGE_FULL if len(numbers) == could_fit else PresentStatus.OUR_LIMIT
-            )
-    response: Fields = {
-        "returned": packed.count,
-        "next": following if 0 < following <= size else 0,  # zero after the last of the set
-        "status": int(packed.status),
-    }
-    if last.records:
-        response["records"] = ("records", last.records)
+    state.records_sent += len(packed.sent)
+    returned, status = len(packed.sent) + len(packed.surrogates), packed.status
+    following, is_complete = _next_position(ranges, returned)
+    if not (is_complete or status):
+        status = PresentStatus.MESSAGE_FULL if len(numbers) == could_fit else PresentStatus.OUR_LIMIT
+    following = following if 0 < following <= len(found) else 0  # zero after the last of the set
+    response: Fields = {"returned": returned, "next": following, "status": status}
+    if packed.records:
+        response["records"] = ("records", packed.records)
     return response
+
+
+def _next_position(ranges: Sequence[range], returned: int) -> tuple[int, bool]:
+    """The position after those that were returned, and whether they are all that were asked for."""
+    following = ranges[0].start
+    for positions in ranges:
+        if returned < len(positions):
+            return positions[returned], False
+        if positions:
+            returned, following = returned - len(positions), positions.stop
+    return following, True
 
 
 def _retrieved(
@@ -122,8 +123,8 @@ def _retrieved(
         maybe_yield()
         try:
             syntax, content = hit.render(record_request)
-            if type_name := _STRUCTURED.get(syntax):
-                yield database, syntax, "structured", codec.encode(type_name, content)
+            if syntax in _STRUCTURED:
+                yield database, syntax, "structured", codec.encode(_STRUCTURED[syntax], content)
             else:
                 yield database, syntax, "octets", content  # type: ignore[misc]
         except Diagnostic as surrogate:

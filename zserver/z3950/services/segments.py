@@ -1,6 +1,7 @@
 """Fitting records into the sizes that the client set: one response, or several segments."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from enum import IntEnum
 from functools import lru_cache
 from typing import NamedTuple
@@ -23,7 +24,8 @@ class PresentStatus(IntEnum):
     FAILURE = 5
 
 
-class SizeLimits(NamedTuple):
+@dataclass(slots=True)
+class SizeLimits:
     """In bytes."""
 
     message: int  # for each segment
@@ -39,46 +41,42 @@ class SizeLimits(NamedTuple):
 RetrievalRecord = tuple[bytes, str, str, bytes | Diagnostic]
 
 
-class Segment:
-    begun = 0  # records that start in it
-
-    def __init__(self, size: int) -> None:
-        self.size = size
-        self.records: list[bytes] = []
+class Segment(NamedTuple):
+    begun: int  # records that start in it
+    records: list[bytes]
 
 
 class Segmenter:
+    status = PresentStatus.SUCCESS
+    _continued = 0  # 1 if the last segment starts with the rest of an earlier record
+
     def __init__(self, sizes: SizeLimits, negotiated: Negotiated) -> None:
-        self.segments = [Segment(sizes.envelope)]
-        self.status = PresentStatus.SUCCESS
-        self.count = 0  # records and surrogates
+        self.full: list[Segment] = []  # those before the response
+        self.records: list[bytes] = []  # of the last segment, which is the response
         self.sent: list[str] = []  # each record's syntax
         self.surrogates: list[Diagnostic] = []
+        self._size = sizes.envelope  # of the last segment
         self._sizes = sizes
         self._negotiated = negotiated
 
     def pack(self, records: Iterable[RetrievalRecord]) -> None:
-        sizes, total, segment = self._sizes, 0, self.segments[0]
+        sizes, total = self._sizes, 0
         smallest_limit = min(sizes.message, sizes.record, sizes.total)
         for database, syntax, form, content in records:
             if isinstance(content, bytes):
                 total += (size := len(content))
                 whole = _wrapping(database, syntax, form, size) + content
-                grown = segment.size + len(whole)
-                if grown <= smallest_limit and total <= smallest_limit and len(self.segments) == 1:
-                    segment.size = grown  # the usual case, with no limit in reach
-                    segment.records.append(whole)
-                    segment.begun += 1
+                if (grown := self._size + len(whole)) <= smallest_limit >= total:
+                    self._size = grown  # the usual case, with no limit in reach
+                    self.records.append(whole)
                     self.sent.append(syntax)
-                    self.count += 1
                     continue
-            if total > sizes.total and self.count and sizes.segments > 1:
+            if total > sizes.total and self.records and sizes.segments > 1:
                 self.status = PresentStatus.OUR_LIMIT
                 return
             if not self._add(database, syntax, form, content):
                 self.status = PresentStatus.MESSAGE_FULL
                 return
-            self.count += 1
 
     def _add(self, database: bytes, syntax: str, form: str, content: bytes | Diagnostic) -> bool:
         if isinstance(content, Diagnostic):
@@ -101,37 +99,39 @@ class Segmenter:
             self.surrogates.append(refusal)
         return fits
 
-    def _place(self, encoded: bytes, begins: bool = True) -> bool:
+    def _place(self, encoded: bytes) -> bool:
         """An empty segment takes anything: the standard counts only a record's own bytes against the size."""
-        segment = self.segments[-1]
-        if segment.records and segment.size + len(encoded) > self._sizes.message:
-            if len(self.segments) == self._sizes.segments:
+        if self.records and self._size + len(encoded) > self._sizes.message:
+            if len(self.full) + 1 == self._sizes.segments:
                 return False
-            self.segments.append(segment := Segment(self._sizes.envelope))
-        segment.records.append(encoded)
-        segment.size += len(encoded)
-        segment.begun += begins
+            self._next_segment()
+        self.records.append(encoded)
+        self._size += len(encoded)
         return True
+
+    def _next_segment(self, continues_record: bool = False) -> None:
+        self.full.append(Segment(len(self.records) - self._continued, self.records))
+        self.records, self._size, self._continued = [], self._sizes.envelope, continues_record
 
     def _add_in_fragments(self, database: bytes, syntax: str, content: bytes) -> bool:
         sizes, around = self._sizes, _AROUND_A_FRAGMENT + len(database)
         step = sizes.message - sizes.envelope - around
         if step < _SMALLEST_FRAGMENT:
             raise Diagnostic(Condition.SEGMENT_TOO_SMALL, sizes.envelope + around + _SMALLEST_FRAGMENT)
-        left = sizes.message - self.segments[-1].size - around
+        left = sizes.message - self._size - around
         fills_up = left >= _SMALLEST_FRAGMENT
         first = min(left if fills_up else step, len(content) - 1)
         cuts = [0, *range(first, len(content), step)]
-        if len(self.segments) + len(cuts) - fills_up > sizes.segments:
+        if len(self.full) + 1 + len(cuts) - fills_up > sizes.segments:
             too_few = Diagnostic(Condition.SEGMENTS_TOO_FEW, f"{len(cuts)} segments are needed")
-            return not self.count and self._add_surrogate(database, too_few)
+            return not self.records and self._add_surrogate(database, too_few)
         for start, end in zip(cuts, [*cuts[1:], len(content)], strict=True):
             if start or not fills_up:
-                self.segments.append(Segment(sizes.envelope))
+                self._next_segment(continues_record=bool(start))
             later = "middleFragment" if end < len(content) else "lastFragment"
             kind = later if start else "firstFragment"
             # Untagged: under its syntax's OID, a decoder would take a fragment for a damaged record.
-            self._place(_named(database, (kind, ("bare", content[start:end]))), begins=not start)
+            self._place(_named(database, (kind, ("bare", content[start:end]))))
         self.sent.append(syntax)
         return True
 
