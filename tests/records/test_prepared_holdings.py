@@ -48,6 +48,7 @@ ENDINGS = [
     ["852 ## $bMAIN$cstacks$hA1"],
     ["CAT ## $aLetters"],
     ["773 0# $wr0"],
+    ["773 0# $wabsent", "773 0# $w(Xx)é"],
     [f"900 ## $a{number}" for number in range(320)],
 ]
 HEADER = "record_id,barcode,library,location,temporary_location,call_number,status,copy,due_date,enumeration"
@@ -94,6 +95,22 @@ def test_spliced_holdings_equal_composed_ones(stocked, profile):
     with stocked.catalogue() as catalogue:
         catalogue.read(compare, Client("127.0.0.1"))
     assert any(splices) == (profile not in COMPOSED)
+
+
+@pytest.mark.yaz
+def test_a_part_shows_the_copies_of_a_host_that_is_loaded_later(library):
+    def marks():
+        with library.connected() as client:
+            lines = lines_of(client.search("article").records()[0])
+        return [line[line.index("$h") :] for line in lines if line.startswith("852")]
+
+    library.load(titled("part", "Article", "773 0# $whost"))
+    assert marks() == []
+    library.load("record_id,barcode,library,call_number\npart,1,MAIN,OWN\n")
+    assert marks() == ["$hOWN"]
+    library.load(titled("host", "Journal"))
+    library.load("record_id,barcode,library,call_number\nhost,2,MAIN,BOUND\n")
+    assert marks() == ["$hOWN", "$hBOUND"]
 
 
 @pytest.mark.yaz

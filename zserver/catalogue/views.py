@@ -160,6 +160,7 @@ class Views:
         self._revisions: object = None
         self._by_name: dict[str, Database] = {}
         self._named: dict[tuple[object, ...], dict[View, str]] = {}  # a cache of `named`
+        self._stored_names: dict[str, str] = {}  # a cache of `stored_names`
         self._warned: set[str] = set()
 
     def is_open(self, client: Client, database: str) -> bool:
@@ -170,10 +171,17 @@ class Views:
 
     def stored_names(self, names: Sequence[str]) -> str:
         """The databases that a client's names stand for, joined by +. Unknown names are left out."""
-        if len(names) == 1 and names[0].upper() == EXPLAIN_DATABASE.upper():
-            return EXPLAIN_DATABASE
-        bases = (self.settings.database_name(name.partition("/")[0]).casefold() for name in names)
-        return "+".join(sorted({self._by_name[base].name for base in bases if base in self._by_name}))
+        if len(names) != 1:
+            return "+".join(sorted(set(map(self._stored_name, names)) - {""}))
+        if not (stored := self._stored_names.get(name := names[0])):
+            stored = EXPLAIN_DATABASE if name.upper() == EXPLAIN_DATABASE.upper() else self._stored_name(name)
+            if stored and "/" not in name and len(self._stored_names) < _MOST_NAMED:
+                self._stored_names[name] = stored
+        return stored
+
+    def _stored_name(self, name: str) -> str:
+        database = self._by_name.get(self.settings.database_name(name.partition("/")[0]).casefold())
+        return database.name if database else ""
 
     def open_to(self, client: Client, reader: Reader) -> list[Database]:
         """The databases that the client may search, except any whose name is now another's alias."""
@@ -198,7 +206,8 @@ class Views:
         is_changed, self._revisions = revisions != self._revisions, revisions
         if is_changed:
             databases = reader.databases()
-            self._named, self._by_name = {}, {one.name.casefold(): one for one in databases}
+            self._named, self._stored_names = {}, {}
+            self._by_name = {one.name.casefold(): one for one in databases}
             self._warn_once(store_check.clashes(self.settings, [one.name for one in databases]))
 
     def _look_up(self, names: Sequence[str], client: Client, reader: Reader) -> dict[View, str]:

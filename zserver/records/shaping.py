@@ -187,10 +187,10 @@ class _Constant:
     def add_to(self, record: Editor) -> None:
         if self._merges and self._tag in record.tags:
             at = record.tags.index(self._tag)
-            record.values[at] = self._merged(record.values[at])
+            record.change({at: self._merged(record.values[at])})
         elif (self._tag, self._data) not in zip(record.tags, record.values, strict=True):
             record.add([self._tag], [self._data])
 
-    def _merged_into(self, value: bytes) -> bytes:
+    def _merged_into(self, value: bytes) -> str:
         held = subfields(data := value.decode())
-        return data_field("", data, [one for one in self._parts if one not in held])[1].encode()
+        return data_field("", data, [one for one in self._parts if one not in held])[1]

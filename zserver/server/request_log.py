@@ -5,8 +5,8 @@ import logging
 import sys
 import time
 import traceback
+from collections.abc import Callable
 from functools import lru_cache
-from itertools import starmap
 from json.encoder import encode_basestring
 
 from zserver.catalogue import LogEntry
@@ -14,12 +14,7 @@ from zserver.config.settings import LogSettings
 from zserver.query import pqf
 
 _LONGEST_VALUE = 2000
-_settings, _stream = LogSettings(requests=False), sys.stderr
-
-
-@lru_cache(maxsize=1)
-def _second(seconds: int) -> str:
-    return time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(seconds))
+_NAMES = "protocol address partner database query hits records diagnostic addinfo ms exception".split()
 
 
 def _quoted(text: str) -> str:
@@ -29,31 +24,53 @@ def _quoted(text: str) -> str:
     return text if text and not (" " in text or '"' in text or "=" in text) else encode_basestring(text)
 
 
-def _pair(name: str, value: str | float | None) -> str:
-    if value is None:
-        return ""
-    if _settings.format == "json":
-        return f', "{name}": {json.dumps(value)}'
-    return f" {name}={_quoted(value) if isinstance(value, str) else value}"
+class _Format:
+    """A line is a start, the milliseconds of its time, a heading, pairs of a name and a value, and an end."""
+
+    def __init__(self, is_json: bool) -> None:
+        self._is_json = is_json
+        self.quote: Callable[[str], str] = json.dumps if is_json else _quoted
+        self.names = {name: f', "{name}": ' if is_json else f" {name}=" for name in _NAMES}
+        self.end = "}" if is_json else ""
+        self.start = lru_cache(maxsize=1)(self._start)
+        self.request_heading = lru_cache(maxsize=200)(self._request_heading)
+
+    def _start(self, seconds: int) -> str:
+        return '{"time": "' * self._is_json + time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(seconds))
+
+    def heading(self, level: str, message: str, **texts: str | None) -> str:
+        pairs = "".join(
+            [self.names[name] + self.quote(text) for name, text in texts.items() if text is not None]
+        )
+        if self._is_json:
+            return f'Z", "level": "{level.lower()}", "message": {json.dumps(message)}{pairs}'
+        return f"Z {level} {message if message.isprintable() else _quoted(message)}{pairs}"
+
+    def _request_heading(
+        self, service: str, protocol: str, address: str, partner: str | None, databases: str
+    ) -> str:
+        return self.heading(
+            "INFO", service, protocol=protocol, address=address, partner=partner, database=databases or None
+        )
+
+    def line(self, moment: float, text: str) -> str:
+        return f"{self.start(int(moment))}.{int(moment % 1 * 1000):03}{text}{self.end}"
 
 
-def _line(moment: float, level: str, message: str, pairs: str) -> str:
-    stamp = f"{_second(int(moment))}.{int(moment % 1 * 1000):03}Z"
-    if _settings.format == "json":
-        return f'{{"time": "{stamp}", "level": "{level.lower()}", "message": {json.dumps(message)}{pairs}}}'
-    return f"{stamp} {level} {message if message.isprintable() else _quoted(message)}{pairs}"
+_format, _stream, _logs_requests = _Format(is_json=False), sys.stderr, False
 
 
 class _Formatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         trace = "".join(traceback.format_exception(*record.exc_info)) if record.exc_info else None
-        return _line(record.created, record.levelname, record.getMessage(), _pair("exception", trace))
+        return _format.line(
+            record.created, _format.heading(record.levelname, record.getMessage(), exception=trace)
+        )
 
 
 def configure(settings: LogSettings) -> None:
-    global _settings, _stream
-    _settings, _stream = settings, sys.stderr
-    _origin.cache_clear()
+    global _format, _stream, _logs_requests
+    _format, _stream, _logs_requests = _Format(settings.format == "json"), sys.stderr, settings.requests
     handler = logging.StreamHandler(_stream)
     handler.setFormatter(_Formatter())
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
@@ -62,28 +79,22 @@ def configure(settings: LogSettings) -> None:
 
 def write(entry: LogEntry) -> None:
     """Log a request. This bypasses `logging`, which would add a tenth to the time of a small request."""
-    if not _settings.requests:
+    if not _logs_requests:
         return
-    client, databases = entry.client, "+".join(entry.databases)[:_LONGEST_VALUE]
-    pairs = _origin(entry.protocol, client.address, client.partner, databases)
+    client, names, databases = entry.client, _format.names, "+".join(entry.databases)[:_LONGEST_VALUE]
+    text = _format.request_heading(entry.service, entry.protocol, client.address, client.partner, databases)
     if entry.query:
-        pairs += _pair("query", pqf.write(entry.query)[:_LONGEST_VALUE])
+        text += names["query"] + _format.quote(pqf.write(entry.query)[:_LONGEST_VALUE])
     if entry.hits is not None:
-        pairs += _pair("hits", entry.hits)
+        text += f"{names['hits']}{entry.hits}"
     if entry.records:
-        pairs += _pair("records", len(entry.records))
+        text += f"{names['records']}{len(entry.records)}"
     if refusal := entry.refusal:
-        pairs += _pair("diagnostic", refusal.condition.value) + _pair(
-            "addinfo", refusal.addinfo[:_LONGEST_VALUE]
-        )
-    pairs += _pair("ms", round(entry.seconds * 100_000) / 100)
+        addinfo = _format.quote(refusal.addinfo[:_LONGEST_VALUE])
+        text += f"{names['diagnostic']}{refusal.condition.value}{names['addinfo']}{addinfo}"
     try:  # noqa: SIM105
-        _stream.write(_line(time.time(), "INFO", entry.service, pairs) + "\n")
+        _stream.write(
+            _format.line(time.time(), f"{text}{names['ms']}{round(entry.seconds * 100_000) / 100}") + "\n"
+        )
     except (OSError, ValueError):
         pass  # a log that cannot be written must not stop the service
-
-
-@lru_cache(maxsize=200)
-def _origin(protocol: str, address: str, partner: str | None, databases: str) -> str:
-    values = {"protocol": protocol, "address": address, "partner": partner, "database": databases or None}
-    return "".join(starmap(_pair, values.items()))

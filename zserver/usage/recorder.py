@@ -6,7 +6,6 @@ import re
 import time
 from collections import Counter
 from contextlib import suppress
-from functools import lru_cache
 
 from zserver.catalogue import LogEntry
 from zserver.diagnostics import Condition, Diagnostic
@@ -26,39 +25,40 @@ _ATTRIBUTE = re.compile(
     r"[0-9]{1,5}|2=[0-9]+ with 5=[0-9]+|1\.2\.840[0-9.]{1,30}|(?:dc|bath|cql|rec|srw|bib1?)\.[A-Za-z-]{1,30}"
 )
 
-
-@lru_cache(maxsize=1)
-def _date(day: int) -> str:
-    return time.strftime("%Y-%m-%d", time.gmtime(day * _DAY))
+_Key = tuple[tuple[str, str, str, str], str, str]  # the values of a UsageKey: who, and then what
 
 
 class Recorder:
     def __init__(self, location: str, every: float) -> None:
         self._store = UsageStore(location)
         self._every = every
-        self._pending: Counter[tuple[str, ...]] = Counter()  # by the values of a UsageKey
-        self._day, self._names = "", set[str]()
+        self._pending: Counter[_Key] = Counter()
+        self._day, self._midnight, self._names = "", 0.0, set[str]()
         self._writing: asyncio.Future[bool] | None = None
         self._last_failure = ""
 
     def count(self, entry: LogEntry, database: str) -> None:
         """`database` is the stored name, and never the client's own text."""
-        if (day := _date(int(time.time() // _DAY))) != self._day:
-            self._day, self._names = day, set()
+        if (now := time.time()) >= self._midnight or now < self._midnight - _DAY:
+            self._day, self._names = time.strftime("%Y-%m-%d", time.gmtime(now)), set()
+            self._midnight = (now // _DAY + 1) * _DAY
         if len(pending := self._pending) > _MOST_PENDING:
             return
         client = entry.client
-        who = (day, database, client.partner or "", self._known(client.software, "other"))
+        software = (
+            client.software if client.software in self._names else self._known(client.software, "other")
+        )
+        who = (self._day, database, client.partner or "", software)
         if entry.service in _SEARCHES:
-            pending[*who, "searches", ""] += 1
+            pending[who, "searches", ""] += 1
             if entry.hits == 0:
-                pending[*who, "no_hits", ""] += 1
+                pending[who, "no_hits", ""] += 1
         elif entry.service == "scan":
-            pending[*who, "scans", ""] += 1
+            pending[who, "scans", ""] += 1
         for syntax in set(entry.records):
-            pending[*who, "records", syntax] += entry.records.count(syntax)
+            pending[who, "records", syntax] += entry.records.count(syntax)
         for diagnostic in (entry.refusal, *entry.surrogates) if entry.refusal else entry.surrogates:
-            pending[*who, "diagnostics", self._detail(diagnostic)] += 1
+            pending[who, "diagnostics", self._detail(diagnostic)] += 1
 
     def _detail(self, diagnostic: Diagnostic) -> str:
         code = str(diagnostic.condition.value)
@@ -104,9 +104,9 @@ class Recorder:
         self._writing = start_thread(lambda: self._add(batch))
         self._writing.add_done_callback(ended)
 
-    def _add(self, batch: Counter[tuple[str, ...]]) -> bool:
+    def _add(self, batch: Counter[_Key]) -> bool:
         try:
-            self._store.add({UsageKey(*key): count for key, count in batch.items()})
+            self._store.add({UsageKey(*who, *what): count for (who, *what), count in batch.items()})
         except Failure as failure:
             if str(failure) != self._last_failure:
                 log.error("Usage counts wait in memory: %s", failure)

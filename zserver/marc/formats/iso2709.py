@@ -5,6 +5,7 @@ import struct
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache, lru_cache
 from itertools import accumulate
+from operator import add
 
 from zserver.marc.record import BadRecord, CutShort, RawField, Record
 
@@ -105,27 +106,29 @@ def _by_offset(directory: bytes, body: bytes) -> list[RawField] | None:
     return fields
 
 
-def _directory(tags: Sequence[bytes], values: Sequence[bytes]) -> bytes:
-    return _entries(tuple(tags), tuple([len(data) + 1 for data in values]))
+def _directory(tags: Sequence[bytes], values: Sequence[bytes], known: bytes = b"") -> bytes:
+    count, sizes = len(known) // ENTRY_SIZE, tuple(map(len, values))
+    return known + _entries(tuple(tags[count:]), sizes[count:], sum(sizes[:count]) + count)
 
 
 @lru_cache(maxsize=1)  # a record that was just taken apart is mostly put together again
-def _entries(tags: tuple[bytes, ...], sizes: Sequence[int]) -> bytes:
-    *offsets, total = accumulate(sizes, initial=0)
-    if total > MAX_FIELD_SIZE:
-        sizes = [min(size, MAX_FIELD_SIZE) for size in sizes]
+def _entries(tags: tuple[bytes, ...], sizes: Sequence[int], start: int) -> bytes:
+    """`sizes` leave out the fields' terminators. `start` is the first one's offset."""
+    offsets: Iterable[int] = map(add, accumulate(sizes, initial=start), range(len(sizes)))
+    if start + sum(sizes) + len(sizes) > MAX_FIELD_SIZE:
         offsets = [min(offset, MAX_RECORD_SIZE) for offset in offsets]
+        sizes = [min(size, MAX_FIELD_SIZE - 1) for size in sizes]
     parts = [b""] * (3 * len(tags))
     parts[::3] = tags
-    parts[1::3] = map(_numerals(4).__getitem__, sizes)
-    parts[2::3] = map(_numerals(5).__getitem__, offsets)
+    parts[1::3] = map(_numerals(4, 1).__getitem__, sizes)
+    parts[2::3] = map(_numerals(5, 0).__getitem__, offsets)
     return b"".join(parts)
 
 
 @cache
-def _numerals(digits: int) -> list[bytes]:
+def _numerals(digits: int, first: int) -> list[bytes]:
     """Formatting each number as it came would take half the time that decoding a record does."""
-    return [b"%0*d" % (digits, number) for number in range(10**digits)]
+    return [b"%0*d" % (digits, number) for number in range(first, 10**digits)]
 
 
 def assemble(leader: bytes, fields: Sequence[RawField]) -> bytes:
@@ -134,9 +137,9 @@ def assemble(leader: bytes, fields: Sequence[RawField]) -> bytes:
     return joined(leader, tags, values)
 
 
-def joined(leader: bytes, tags: Sequence[bytes], values: Sequence[bytes]) -> bytes:
-    """As `assemble`, from the fields' tags and their data."""
-    directory = _directory(tags, values)
+def joined(leader: bytes, tags: Sequence[bytes], values: Sequence[bytes], known: bytes = b"") -> bytes:
+    """As `assemble`, from the fields' tags and their data. `known` is any start of the directory."""
+    directory = _directory(tags, values, known)
     body = END_OF_FIELD.join([directory, *values, END_OF_RECORD])
     size = min(LEADER_SIZE + len(body), MAX_RECORD_SIZE)
     base = min(LEADER_SIZE + len(directory) + 1, MAX_RECORD_SIZE)

@@ -11,13 +11,14 @@ from zserver.marc.record import Field
 class Editor:
     """Like `iso2709.read`, it ignores the lengths that the record gives. Fields are numbered from 0."""
 
-    __slots__ = ("_leader", "tags", "values")
+    __slots__ = ("_head", "_unchanged", "tags", "values")
 
     def __init__(self, data: bytes) -> None:
-        self.values = values = data.split(END_OF_FIELD)
-        head = values[0]
+        self.values = values = data.split(END_OF_FIELD)  # only this class changes them
+        self._head = values[0]
         del values[0], values[-1]
-        self._leader, self.tags = head[:LEADER_SIZE], list(iso2709.tags_in(head[LEADER_SIZE:]))
+        self.tags = list(iso2709.tags_in(self._head[LEADER_SIZE:]))
+        self._unchanged = len(values)  # the first fields, whose directory entries stay as they are
 
     def with_tags(self, tags: Set[bytes]) -> list[tuple[int, Field]]:
         """Each with its number."""
@@ -40,6 +41,8 @@ class Editor:
                 del self.tags[at], self.values[at]
             else:
                 self.values[at] = text.encode()
+            if at < self._unchanged:
+                self._unchanged = at
 
     def add(self, tags: Sequence[bytes], values: Sequence[bytes], at: int | None = None) -> int:
         """Gives the first one's number. By default it follows the last field whose tag is not greater."""
@@ -49,10 +52,13 @@ class Editor:
             while at and own[at - 1] > first:
                 at -= 1
         own[at:at], self.values[at:at] = tags, values
+        if at < self._unchanged:
+            self._unchanged = at
         return at
 
     def joined(self) -> bytes:
-        return iso2709.joined(self._leader, self.tags, self.values)
+        known = self._head[LEADER_SIZE : LEADER_SIZE + self._unchanged * ENTRY_SIZE]
+        return iso2709.joined(self._head[:LEADER_SIZE], self.tags, self.values, known)
 
 
 def patch_to_add(data: bytes, tags: Sequence[bytes], values: Sequence[bytes]) -> bytes:
