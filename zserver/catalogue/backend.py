@@ -61,7 +61,7 @@ class Backend:
         """Open a snapshot, under the limits on time and on slow requests. May raise Restart."""
         return _LimitedSnapshot(self, client)
 
-    def report(self, error: StoreError) -> None:
+    def log_failure(self, error: StoreError) -> None:
         if time.monotonic() > self._quiet_until:
             self._quiet_until = time.monotonic() + 10
             log.error("%s", error)
@@ -109,11 +109,12 @@ class _LimitedSnapshot:
                 self._permit.release()
 
     def _own_permit(self) -> Permit:
-        if not self._permit:
-            backend, job, deadline = self._backend, self._job, self._began + self._backend.limits.search_time
-            kept, job.permit = job.permit, None
-            self._permit = (
-                kept if isinstance(kept, Permit) else Permit(backend.limiter, self._client, job, deadline)
+        backend, job = self._backend, self._job
+        if isinstance(job.permit, Permit):  # from before a restart
+            self._permit, job.permit = job.permit, None
+        elif not self._permit:
+            self._permit = Permit(
+                backend.limiter, self._client, job, self._began + backend.limits.search_time
             )
         return self._permit
 
@@ -130,10 +131,9 @@ class _LimitedSnapshot:
         if isinstance(error, Restart):
             self._job.permit = self._own_permit()
         elif isinstance(error, StoreError):
-            if not (
-                permit := self._own_permit()
-            ).has_failed:  # a connection from before a failover fails once
+            permit = self._own_permit()
+            if not permit.has_failed:  # a connection from before a failover fails once
                 permit.has_failed, self._job.permit = True, permit
                 raise Restart from None
-            self._backend.report(error)
+            self._backend.log_failure(error)
             raise Diagnostic(Condition.TEMPORARY_SYSTEM_ERROR, "the catalogue cannot be reached") from None

@@ -86,10 +86,10 @@ def attribute_value(given: Choice) -> int | str:
 
 
 def term(text: str, given: Attributes) -> Term:
-    return _form(given)(text)
+    return _term_form(given)(text)
 
 
-def _form(given: Attributes) -> Form:
+def _term_form(given: Attributes) -> Form:
     chosen: dict[str, Any] = {}
     for kind, value in given.items():
         if kind == _SORT:
@@ -193,34 +193,33 @@ class QueryReader:
             return ResultSetOperand(name, self._sets[operand])
         if form != "term":
             raise Diagnostic(Condition.RESULT_ATTRIBUTES, "a result set with attributes")
-        elements = operand["attributes"]
-        known = _forms.get(key := (id(elements), self._attribute_set, self._supported))
-        given = {} if known else self._attributes(elements)
-        texts = readings(operand["term"], self._decode, self._limits)
-        if _SORT in given:  # the term is the sort key's priority
-            if given[_SORT] not in (1, 2):
-                raise Diagnostic(Condition.SORT_RELATION, given[_SORT])
-            sort_key = SortKey(given.get(USE, ANY), descending=given[_SORT] == 2)
-            self._sort_keys.append((texts[0].zfill(9), sort_key))
+        make = self._form(operand["attributes"])
+        first, *others = readings(operand["term"], self._decode, self._limits)
+        if isinstance(make, SortKey):  # the term is its priority
+            self._sort_keys.append((first.zfill(9), make))
             return None
-        if not known:
-            known = _form(given), elements
-            if len(elements) <= _SORT and "complex" not in (
-                one["value"][0] for one in elements
-            ):  # so it is small
-                if len(_forms) >= _MOST_FORMS:
-                    _forms.clear()
-                _forms[key] = known
-        found = known[0](texts[0])
-        if len(texts) == 1:
+        found = make(first)
+        if not others:
             return found
-        return Boolean(Operator.OR, (found, *(replace(found, text=text) for text in texts[1:])))
+        return Boolean(Operator.OR, (found, *(replace(found, text=text) for text in others)))
 
-    def _attributes(self, elements: list[Fields]) -> Attributes:
+    def _form(self, elements: list[Fields]) -> Form | SortKey:
+        if known := _forms.get(key := (id(elements), self._attribute_set, self._supported)):
+            return known[0]
         given = attributes(elements, self._attribute_set, self._supported)
         if not given and self._attribute_set != self._supported:
             raise Diagnostic(Condition.ATTRIBUTE_SET, self._attribute_set)
-        return given
+        if _SORT in given:
+            if given[_SORT] not in (1, 2):
+                raise Diagnostic(Condition.SORT_RELATION, given[_SORT])
+            return SortKey(given.get(USE, ANY), descending=given[_SORT] == 2)
+        form = _term_form(given)
+        is_small = len(elements) == len(given) and all(one["value"][0] == "number" for one in elements)
+        if is_small:
+            if len(_forms) >= _MOST_FORMS:
+                _forms.clear()
+            _forms[key] = form, elements
+        return form
 
 
 def _proximity(left: Query, right: Query, rule: Fields) -> Proximity:

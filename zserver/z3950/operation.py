@@ -75,7 +75,6 @@ class Operation:
     _reads: Collection[bytes] | None = ()
 
     def __init__(self, state: AssociationState, service: str, request: Fields) -> None:
-        self._overlaps = bool(state.running)  # with an earlier operation
         self.state = state
         self.request = request
         self.reference_id: bytes | None = request.get("referenceId")
@@ -85,6 +84,7 @@ class Operation:
         self.entry = LogEntry("z39.50", service, state.client)
         self.questions: dict[str, asyncio.Future[Fields]] = {}  # by the kind of APDU that answers them
         self._began = time.monotonic()
+        self._earlier = tuple(state.running)  # concurrent operations, which may since have ended
 
     def usage(self) -> Usage:
         return Usage(time.monotonic() - self._began, self.job.time_used(), len(self.entry.records))
@@ -112,13 +112,13 @@ class Operation:
     def wait_for_writers(self, names: Collection[bytes] | None) -> None:
         """Wait for earlier concurrent operations that create these result sets. None means any set."""
         self._reads = names
-        for earlier in self._earlier() if self._overlaps else ():
+        for earlier in self._earlier:
             if earlier.output is not None and (names is None or earlier.output in names):
                 self._wait_for(earlier)
 
     def wait_for_readers(self, name: bytes) -> None:
         """Wait for earlier concurrent operations that read the result set that this one replaces."""
-        for earlier in self._earlier() if self._overlaps else ():
+        for earlier in self._earlier:
             if earlier._reads is None or name in earlier._reads:
                 self._wait_for(earlier)
         self.output_exists = name in self.state.sets
@@ -142,7 +142,7 @@ class Operation:
             self.entry.hits = len(found)
         if self._is_overtaken:
             return
-        for earlier in self._earlier() if self._overlaps else ():
+        for earlier in self._earlier:
             earlier._is_overtaken |= earlier.output == name
         if found is None:
             self.state.sets.remove(name)
@@ -152,6 +152,7 @@ class Operation:
     def end(self) -> None:
         state = self.state
         state.running.remove(self)
+        self._earlier = ()  # or a busy association would keep all its operations
         self.entry.seconds = (now := time.monotonic()) - self._began
         state.processor_time += self.job.time_used(now)
         state.backend.log_request(self.entry)
@@ -162,9 +163,6 @@ class Operation:
                 state.usages.popitem(last=False)
         if self._ended:
             self._ended.set_result(None)
-
-    def _earlier(self) -> list["Operation"]:
-        return self.state.running[: self.state.running.index(self)]
 
 
 class Service(NamedTuple):
