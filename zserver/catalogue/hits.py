@@ -51,14 +51,11 @@ class Hit:
     def _spliced(self, wanted: RecordRequest) -> bytes | None:
         """The record with the holdings fields that were prepared for it, if they are all that it needs."""
         stored, splicer = self.stored, self.view.splicer
-        if (
-            not (stored and splicer and wanted.is_from_marc21_fields)
-            or (prepared := stored.holding_fields) is None
-        ):
+        if not (stored and splicer and wanted.is_from_marc21_fields):
             return None
-        if self.members or self.managed or self.hosts or self.only:
+        if stored.holding_fields is None or self.members or self.managed or self.hosts or self.only:
             return None
-        return splicer.spliced(stored.marc, prepared)
+        return splicer.spliced(stored.marc, stored.holding_fields)
 
     def host_links(self) -> list[HostLink]:
         if not (self.stored and self.can_be_shown):
@@ -138,9 +135,8 @@ def fetch(
         own, parts = view.visible(reader, rest), {}
         for stored in own:
             found[stored.number] = hit = Hit(name, view, stored)
-            if (prepared := stored.holding_fields) is None or prepared[
-                :1
-            ] not in holding_fields.WITHOUT_LINKS:
+            prepared = stored.holding_fields
+            if prepared is None or prepared[:1] not in holding_fields.WITHOUT_LINKS:
                 parts[stored.number] = hit
         if parts and not view.member:
             _add_hosts(reader, view, parts)

@@ -116,13 +116,13 @@ class Splicer:
         record = Editor(marc)
         for edit in self._edits:
             edit(record)
-        if tags:
-            end = record.add(tags, values) + len(tags)
-            if templates := self._templates:
-                if (filled := templates.filled(items)) is None:
-                    return None
-                if filled:  # as 852s, they follow the holdings' statements
-                    record.add(
-                        [templates.tag] * len(filled), filled, end if templates.tag == b"852" else None
-                    )
+        if not tags:
+            return record.joined()
+        end = record.add(tags, values) + len(tags)
+        if templates := self._templates:
+            if (filled := templates.filled(items)) is None:
+                return None
+            if filled:
+                at = end if templates.tag == b"852" else None  # as 852s, they follow the holdings' statements
+                record.add([templates.tag] * len(filled), filled, at)
         return record.joined()

@@ -122,8 +122,6 @@ class ByPosition(Step):
                 maybe_yield()
                 found |= bitmaps.unpack(positions.numbers(block, starts.to_array().tobytes()))
         found = searcher.visible(found)
-        if (scope.overlong or scope.stale.altered) and (
-            unsure := (scope.overlong & wanted) | (scope.stale.altered & found)
-        ):
+        if unsure := (scope.overlong & wanted) | (scope.stale.altered & found):
             found = (found - unsure) | self.by_reading().run(searcher, unsure)
         return found

@@ -39,9 +39,8 @@ class _Format:
         return '{"time": "' * self._is_json + time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(seconds))
 
     def heading(self, level: str, message: str, **texts: str | None) -> str:
-        pairs = "".join(
-            [self.names[name] + self.quote(text) for name, text in texts.items() if text is not None]
-        )
+        given = {name: text for name, text in texts.items() if text is not None}
+        pairs = "".join(self.names[name] + self.quote(text) for name, text in given.items())
         if self._is_json:
             return f'Z", "level": "{level.lower()}", "message": {json.dumps(message)}{pairs}'
         return f"Z {level} {message if message.isprintable() else _quoted(message)}{pairs}"
@@ -63,9 +62,8 @@ _format, _stream, _logs_requests = _Format(is_json=False), sys.stderr, False
 class _Formatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         trace = "".join(traceback.format_exception(*record.exc_info)) if record.exc_info else None
-        return _format.line(
-            record.created, _format.heading(record.levelname, record.getMessage(), exception=trace)
-        )
+        heading = _format.heading(record.levelname, record.getMessage(), exception=trace)
+        return _format.line(record.created, heading)
 
 
 def configure(settings: LogSettings) -> None:
@@ -92,9 +90,8 @@ def write(entry: LogEntry) -> None:
     if refusal := entry.refusal:
         addinfo = _format.quote(refusal.addinfo[:_LONGEST_VALUE])
         text += f"{names['diagnostic']}{refusal.condition.value}{names['addinfo']}{addinfo}"
+    text += f"{names['ms']}{round(entry.seconds * 100_000) / 100}"
     try:  # noqa: SIM105
-        _stream.write(
-            _format.line(time.time(), f"{text}{names['ms']}{round(entry.seconds * 100_000) / 100}") + "\n"
-        )
+        _stream.write(_format.line(time.time(), text) + "\n")
     except (OSError, ValueError):
         pass  # a log that cannot be written must not stop the service
