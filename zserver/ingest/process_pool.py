@@ -1,5 +1,6 @@
 """Spreads batches over all cores, in order and with a bound on how many are under way."""
 
+import atexit
 import gc
 import multiprocessing
 import os
@@ -100,6 +101,7 @@ def _reporting_killed_workers() -> Iterator[None]:
 
 def _start_worker() -> None:
     gc.set_threshold(1_000_000)
+    atexit.register(os._exit, 0)  # the commit waits for the workers, which need not free their caches first
     threading.Thread(target=_die_with_parent, daemon=True).start()
     if hasattr(signal, "sigwaitinfo"):
         threading.Thread(target=_die_when_parent_asks, daemon=True).start()
