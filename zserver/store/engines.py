@@ -5,9 +5,9 @@ import logging
 import sqlite3
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -51,8 +51,8 @@ class Engine(ABC):
         """Keep other writers out, across commits. The lock is released if the process ends, in any way."""
 
     @abstractmethod
-    def insert(self, connection: Connection, table: Table, rows: Sequence[Row]) -> None:
-        """Bulk-insert rows, each with every column, in the engine's fastest way."""
+    def insert(self, connection: Connection, table: Table, rows: Iterable[Row]) -> None:
+        """Bulk-insert rows, each with every column, in the engine's fastest way. Roll back if it fails."""
 
     @abstractmethod
     def tidy(self, connection: Connection) -> None:
@@ -122,15 +122,18 @@ class SQLite(Engine):
                 raise Failure(f"cannot lock {path} ({error.strerror}){cure}") from None
             yield
 
-    def insert(self, connection: Connection, table: Table, rows: Sequence[Row]) -> None:
-        """Multi-row INSERTs take half the time. Bytearrays avoid sqlite3's adapter lookup for bytes."""
+    def insert(self, connection: Connection, table: Table, rows: Iterable[Row]) -> None:
+        """Multi-row INSERTs take half the time, and with OR FAIL need no journal of their own.
+
+        Bytearrays avoid sqlite3's adapter lookup for bytes.
+        """
         columns, width = table.columns, len(table.columns)
-        head, _, marks = str(table.insert().compile(connection)).partition("VALUES")
+        head, _, marks = str(table.insert().prefix_with("OR FAIL").compile(connection)).partition("VALUES")
         blobs = [at for at, one in enumerate(columns) if one.type.python_type is bytes and not one.nullable]
         driver: Any = connection.connection.driver_connection
         at_once = min(_ROWS_AT_ONCE, driver.getlimit(sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER) // width)
-        for start in range(0, len(rows), at_once):
-            values = list(chain.from_iterable(rows[start : start + at_once]))
+        all_values = chain.from_iterable(rows)
+        while values := list(islice(all_values, at_once * width)):
             for at in blobs:
                 values[at::width] = map(bytearray, values[at::width])
             driver.execute(f"{head}VALUES{','.join([marks] * (len(values) // width))}", values)
@@ -217,7 +220,7 @@ class PostgreSQL(Engine):
         with suppress(self.driver_error):  # the writer has already committed
             driver.rollback()
 
-    def insert(self, connection: Connection, table: Table, rows: Sequence[Row]) -> None:
+    def insert(self, connection: Connection, table: Table, rows: Iterable[Row]) -> None:
         driver: Any = connection.connection.driver_connection
         names = ", ".join(column.name for column in table.columns)
         types = {int: "int4", str: "text", bytes: "bytea"}
