@@ -104,13 +104,13 @@ def fold(text: str) -> str:
     """Reduce text to unaccented lower-case letters, digits and apostrophes. All else becomes spaces."""
     if text.isascii():
         return text.encode().translate(_ASCII).decode()
-    return " ".join(map(_fold_word, text.split(" ")))
+    return _fold_unicode(text)
 
 
-@lru_cache(maxsize=30_000)
-def _fold_word(word: str) -> str:
-    word = _HALF_WIDTH_KANA.sub(lambda kana: unicodedata.normalize("NFKC", kana[0]), word)
-    return unicodedata.normalize("NFC", word).translate(_FOLDS)
+@lru_cache(maxsize=1000)  # a subfield is folded again for its other readings and spellings
+def _fold_unicode(text: str) -> str:
+    text = _HALF_WIDTH_KANA.sub(lambda kana: unicodedata.normalize("NFKC", kana[0]), text)
+    return unicodedata.normalize("NFC", text).translate(_FOLDS)
 
 
 def is_plain(text: str) -> bool:
@@ -128,9 +128,8 @@ def split(folded: str, apostrophe: str = "") -> list[str]:
 
 def words(text: str) -> list[str]:
     if text.isascii():  # a fast path, which takes half the time
-        found = text.encode().translate(_ASCII, b"'`").decode().split()
-        if len(text) <= MAX_WORD or max(map(len, found), default=0) <= MAX_WORD:
-            return found
+        folded = text.encode().translate(_ASCII).decode()
+        return folded.split() if len(folded) <= MAX_WORD and APOSTROPHE not in folded else split(folded)
     return split(fold(text))
 
 
