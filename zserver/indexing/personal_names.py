@@ -9,14 +9,13 @@ from zserver.indexing import spelling, terms, text
 
 
 def surname_keys(written: str) -> set[str]:
-    return {"".join(text.words(one)) + "," for one in (written, spelling.as_sought(written))} - {","}
+    return {"".join(text.words(one)) + "," for one in {written, spelling.as_sought(written)}} - {","}
 
 
 def forename_words(written: str) -> set[tuple[str, ...]]:
     """As written, and with umlauts spelt out and hyphens closed up. Initials stay apart."""
-    return {tuple(text.words(one)) for one in (written, spelling.rewritten(written.replace(".", "; ")))} - {
-        ()
-    }
+    spellings = {written, spelling.rewritten(written.replace(".", "; "))}
+    return {tuple(words) for one in spellings if (words := text.words(one))}
 
 
 def name_terms(pieces: Sequence[str], is_unimarc: bool) -> Iterator[str]:
@@ -25,6 +24,7 @@ def name_terms(pieces: Sequence[str], is_unimarc: bool) -> Iterator[str]:
     surname, _, forenames = held.get("a", "").partition(",")
     if "،" in surname:
         surname, _, forenames = surname.partition("،")
+    keys = surname_keys(surname)
     for written in (held.get("b", forenames), held.get("g")) if is_unimarc else (forenames, held.get("q")):
-        for words in {" ".join(one) for one in forename_words(written or "")}:
-            yield from ((key + words)[: terms.MAX_TEXT] for key in surname_keys(surname))
+        for words in forename_words(written) if written else ():
+            yield from [(key + " ".join(words))[: terms.MAX_TEXT] for key in keys]

@@ -47,7 +47,7 @@ def _is_abbreviated(text: str) -> bool:
         return True
     if text[-1:].isdigit():
         return False
-    found = _LAST_WORD.search(text, max(len(text) - 14, 0))
+    found = _LAST_WORD.search(text, max(len(text) - 14, text.rfind(" "), 0))
     word = unicodedata.normalize("NFC", found[1]) if found else ""
     if word and all(map(unicodedata.combining, word[1:])):
         return word[0] < "\u2e80"  # an initial, unless it is Chinese, Japanese or Korean

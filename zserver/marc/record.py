@@ -50,11 +50,14 @@ class Record:
     as_read: "Record | None" = field(default=None, compare=False)  # if it had to be mended
 
     def first(self, tag: str) -> str | None:
-        return next((data for own, data in self.fields if own == tag), None)
+        for own, data in self.fields:
+            if own == tag:
+                return data
+        return None
 
     def values(self, tag: str, codes: str) -> list[str]:
         """Each of these subfields, in all fields with the tag."""
-        held = (subfield for own, data in self.fields if own == tag for subfield in subfields(data))
+        held = [subfield for own, data in self.fields if own == tag for subfield in subfields(data)]
         return [value for code, value in held if code and code in codes]
 
     def detect_format(self) -> Format:

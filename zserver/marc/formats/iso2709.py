@@ -160,7 +160,8 @@ def is_whole(data: bytes) -> bool:
 
 def write(record: Record) -> bytes:
     """The record in UTF-8."""
-    return assemble(record.leader.encode(), [(tag.encode(), data.encode()) for tag, data in record.fields])
+    tags = [tag.encode() for tag, _ in record.fields]
+    return joined(record.leader.encode(), tags, [data.encode() for _, data in record.fields])
 
 
 def read(data: bytes) -> Record:
