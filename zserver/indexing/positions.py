@@ -6,6 +6,8 @@ whole bitmap of positions by some words.
 """
 
 from array import array
+from collections.abc import Collection
+from itertools import accumulate, pairwise
 
 from pyroaring import BitMap
 
@@ -39,3 +41,9 @@ def numbers(block: int, packed: bytes) -> bytes:
     halves = array("H", packed)
     halves[1::2] = array("H", [block]) * (len(halves) // 2)
     return halves.tobytes()
+
+
+def numbers_of_each(block: int, packs: Collection[bytes]) -> list[bytes]:
+    """As `numbers`, for many at once. Most are so short that a call would cost more than the work."""
+    whole, ends = numbers(block, b"".join(packs)), accumulate(map(len, packs), initial=0)
+    return [whole[start:end] for start, end in pairwise(ends)]

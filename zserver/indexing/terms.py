@@ -5,6 +5,10 @@ Each key type, such as ISBN or year, defines its own letter: see `keys`.
 
 from hashlib import blake2b
 
+Key = tuple[str, int, str]  # a term's letter, the mask of the indexes that it feeds, and its place
+Term = tuple[Key, str]  # with its text
+Bucket = dict[str, bytes]  # by a term's text, packed numbers or positions
+
 WORD = "w"
 TOTAL = "t"  # then a common word: see `totals`
 # The postings of POSITIONS and BREAK are word positions. All others are record numbers.

@@ -2,6 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from itertools import repeat
+from typing import NamedTuple
 
 from sqlalchemy import ColumnElement, Table, bindparam, delete, func, insert, select, update
 
@@ -39,7 +41,6 @@ from zserver.store.tables import (
     vocabulary,
 )
 
-Posting = tuple[int, str, int, bytes]  # a block, a term, a field class and a bitmap
 # A term, a field class, and the bitmaps to take from its own and then to put in.
 _Change = tuple[str, int, bytes, bytes]
 
@@ -51,6 +52,14 @@ _THE_POSTING = (
     & (postings.c.term == bindparam("key"))
     & (postings.c.field == bindparam("of"))
 )
+
+
+class PostingColumns(NamedTuple):
+    """Postings of one block. A load has millions, and a tuple for each would be slow to make and to send."""
+
+    terms: list[str]
+    fields: list[int]
+    bitmaps: list[bytes]
 
 
 def _marks_of(database: int, source: str) -> ColumnElement[bool]:
@@ -288,9 +297,11 @@ class Writer(BulkReader):
         first = select(postings.c.field).where(postings.c.block == block).limit(1)
         return self._connection.scalar(first) is not None
 
-    def add_postings(self, rows: Sequence[Posting]) -> None:
+    def add_postings(self, block: int, new: PostingColumns) -> None:
         """For terms that the block does not have yet. Fastest when sorted."""
-        self._insert(postings, rows)
+        if new.terms:
+            self._engine.insert(self._connection, postings, zip(repeat(block), *new))
+            self._rows_added += len(new.terms)
 
     def postings_of(self, block: int, terms: Collection[str]) -> Sequence[Row]:
         """Rows of a term, a field class and a bitmap."""
@@ -300,14 +311,17 @@ class Writer(BulkReader):
     def delete_postings(self, block: int, terms: Collection[str]) -> None:
         self._connection.execute(delete(postings).where(_OF_TERMS), {"at": block, "terms": terms})
 
-    def change_postings(self, block: int, taken: Iterable[Posting], put: Iterable[Posting]) -> None:
-        old = {(term, field): numbers for _, term, field, numbers in taken}
-        changes = [(term, field, old.pop((term, field), b""), numbers) for _, term, field, numbers in put]
+    def change_postings(self, block: int, taken: PostingColumns, put: PostingColumns) -> None:
+        old = {(term, field): numbers for term, field, numbers in zip(*taken, strict=True)}
+        changes = [
+            (term, field, old.pop((term, field), b""), numbers)
+            for term, field, numbers in zip(*put, strict=True)
+        ]
         changes += [(*key, numbers, b"") for key, numbers in old.items()]
         for chunk in batched(changes, 5000):
-            self.add_postings(list(self._merge(block, chunk)))
+            self._insert(postings, list(self._merge(block, chunk)))
 
-    def _merge(self, block: int, changes: Sequence[_Change]) -> Iterator[Posting]:
+    def _merge(self, block: int, changes: Sequence[_Change]) -> Iterator[Row]:
         """Alter the rows that exist, and yield those that must be added."""
         # With "+ 0" the field only sifts the rows: a seek for every term in every field would take longer.
         held = select(postings.c.term, postings.c.field, postings.c.bitmap).where(

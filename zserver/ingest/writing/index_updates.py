@@ -7,7 +7,6 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cache, partial
 from itertools import groupby
-from operator import itemgetter
 
 from pyroaring import BitMap
 
@@ -25,12 +24,11 @@ from zserver.marc.formats import iso2709
 from zserver.marc.rules import any_holds
 from zserver.scheduling.scheduler import batched
 from zserver.store import BLOCK_SIZE, FieldClass, StoredRecord, Writer, bitmaps
-from zserver.store.writer import Posting
+from zserver.store.writer import PostingColumns
 
 _MOST_PENDING = 200 << 20  # bytes of buffered postings, which bounds a load's memory
 # A finished block is written a little after each batch. All at once, it would leave the workers idle.
 _ROWS_TO_A_BATCH = 150_000
-_TERM = itemgetter(1)
 _HOLDINGS_RECORDS = re.compile(r'"holdings_record":"(?>(?:[^"\\]++|\\.)*)"').findall
 
 
@@ -109,10 +107,10 @@ def _serialized(blocks: dict[int, Postings]) -> dict[tuple[int, Key], bytes]:
     }
 
 
-def _word_terms(rows: list[Posting]) -> Counter[str]:
-    """The terms of words among these sorted rows, each with its number of rows."""
-    start, end = (bisect_left(rows, bound, key=_TERM) for bound in (terms.WORD, terms.WORD + terms.LAST))
-    return Counter(map(_TERM, rows[start:end]))
+def _word_terms(in_order: Sequence[str]) -> Counter[str]:
+    """The terms of words among those of sorted rows, each with its number of rows."""
+    start, end = (bisect_left(in_order, bound) for bound in (terms.WORD, terms.WORD + terms.LAST))
+    return Counter(in_order[start:end])
 
 
 class PendingIndex:
@@ -172,7 +170,7 @@ class PendingIndex:
             # Positions take longest, so they are begun first.
             order = sorted(letters, key=lambda letter: (letter != terms.POSITIONS, letter))
             groups = (PostingGroup(block, letter, letters[letter]) for letter in order)
-            begun = {one.letter: self._workers.begin(posting_batches.as_rows, one) for one in groups}
+            begun = {one.letter: self._workers.begin(posting_batches.as_columns, one) for one in groups}
             self._backlog += [(block, is_new, begun[letter]) for letter in sorted(begun)]
 
     def _write_backlog(self) -> None:
@@ -181,27 +179,26 @@ class PendingIndex:
 
     def _write_next(self) -> int:
         block, is_new, result = self._backlog.popleft()
-        taken, put = posting_batches.deserialized(result())
+        taken, put = posting_batches.read_columns(result())
         if is_new:
-            self._writer.add_postings(put)
+            self._writer.add_postings(block, put)
         else:
             self._writer.change_postings(block, taken, put)
-        if added := _word_terms(put):
+        if added := _word_terms(put.terms):
             self._add_words(added)
         common = [term for term, rows in added.items() if rows >= totals.LEAST_ROWS]
-        self._update_totals(block, common if is_new else added.keys() | _word_terms(taken))
-        return len(taken) + len(put)
+        self._update_totals(block, common if is_new else added.keys() | _word_terms(taken.terms))
+        return len(taken.terms) + len(put.terms)
 
     def _update_totals(self, block: int, changed: Iterable[str]) -> None:
         for chunk in batched(sorted(changed), 5000):
             covered = {field for key, field in self._fields.items() if totals.covers(self._rules, *key)}
             rows = self._writer.postings_of(block, chunk)
             parts = totals.parts((term[1:], bitmap) for term, field, bitmap in rows if field in covered)
-            united = {word: bitmaps.serialize(bitmaps.union(zip(own))) for word, own in parts.items()}
+            united = [bitmaps.serialize(bitmaps.union(zip(own))) for own in parts.values()]
+            new = PostingColumns([terms.TOTAL + word for word in parts], [totals.FIELD] * len(parts), united)
             self._writer.delete_postings(block, [terms.TOTAL + term[1:] for term in chunk])
-            self._writer.add_postings(
-                [(block, terms.TOTAL + word, totals.FIELD, bitmap) for word, bitmap in united.items()]
-            )
+            self._writer.add_postings(block, new)
 
     def _add_words(self, word_terms: Iterable[str]) -> None:
         language = self._rules.file.stemming

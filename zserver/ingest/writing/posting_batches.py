@@ -1,17 +1,16 @@
 """Postings on their way to the store. Workers serialize and merge them, to spare the one writer."""
 
 import marshal
+from collections import defaultdict
 from collections.abc import Iterable
 from enum import Enum
 from itertools import repeat
-from operator import itemgetter
 from typing import Any, NamedTuple
 
 from zserver.indexing import positions, terms
+from zserver.indexing.terms import Bucket
 from zserver.store import bitmaps
-from zserver.store.writer import Posting
-
-Bucket = dict[str, bytes]  # by a term's text, packed numbers or positions
+from zserver.store.writer import PostingColumns
 
 
 class Action(Enum):
@@ -62,19 +61,36 @@ def with_words(block: int, letter: str, bucket: Bucket) -> list[tuple[str, Bucke
     """The bucket with its letter. A bucket of positions also gives the bucket of its words."""
     if letter != terms.POSITIONS:
         return [(letter, bucket)]
-    words = {word: positions.numbers(block, packed) for word, packed in bucket.items()}
+    words = dict(zip(bucket, positions.numbers_of_each(block, bucket.values()), strict=True))
     return [(terms.WORD, words), (letter, bucket)]
 
 
-def as_rows(group: PostingGroup) -> bytes:
-    """Serialized: the postings to take away and those to put in, each in the table's order."""
+def as_columns(group: PostingGroup) -> bytes:
+    """Serialized, for `read_columns`: the postings to take away and to put in, in the table's order."""
     block, letter, batches = group
-    both: tuple[list[Posting], list[Posting]] = [], []
+    taken, put = (defaultdict[str, PostingColumns](lambda: PostingColumns([], [], [])) for _ in range(2))
     for field in sorted(batches):
-        for rows, whole in zip(both, gathered(batches.pop(field)), strict=True):
+        for by_letter, whole in zip((taken, put), gathered(batches.pop(field)), strict=True):
             for lead, bucket in with_words(block, letter, whole):
-                encoded = bitmaps.encoded(bucket.values())
-                rows += zip(repeat(block), map(lead.__add__, bucket), repeat(field), encoded, strict=False)
-    for rows in both:
-        rows.sort(key=itemgetter(1))
-    return serialized(both)
+                columns = by_letter[lead]
+                columns.terms.extend([lead + text for text in bucket])
+                columns.fields.extend(repeat(field, len(bucket)))
+                columns.bitmaps.extend(bitmaps.encoded(bucket.values()))
+    return serialized([tuple(_by_term([*one.values()])) for one in (taken, put)])
+
+
+def _by_term(parts: list[PostingColumns]) -> PostingColumns:
+    """Joins the parts, each sorted. Words and positions have the same texts, so one sort does for both."""
+    first = parts[0].terms
+    order = sorted(range(len(first)), key=first.__getitem__)
+    joined = PostingColumns([], [], [])
+    for part in parts:
+        joined.terms.extend(map(part.terms.__getitem__, order))
+        joined.fields.extend(map(part.fields.__getitem__, order))
+        joined.bitmaps.extend(map(part.bitmaps.__getitem__, order))
+    return joined
+
+
+def read_columns(data: bytes) -> tuple[PostingColumns, PostingColumns]:
+    taken, put = deserialized(data)
+    return PostingColumns(*taken), PostingColumns(*put)
