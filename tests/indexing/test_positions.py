@@ -101,3 +101,13 @@ def test_a_new_heading_leaves_the_positions_of_other_fields(library):
     library.load(titled("a", "Atlas", "500 ## $aShipping list", "650 #0 $aMaps", "700 1# $aReed, Ann"))
     assert len(before) == 1
     assert library.sql(rows) == before
+
+
+def test_a_field_that_a_record_has_twice_takes_its_positions_once(sqlite_library):
+    rows = f"SELECT bitmap FROM postings WHERE term = '{POSITIONS}shipping'"
+    note = "500 ## $aShipping list"
+    sqlite_library.load(titled("a", "Atlas", note), titled("b", "Atlas", note))
+    before = sqlite_library.sql(rows)
+    sqlite_library.load(titled("a", "Atlas", note, note), titled("b", "Atlas", note, note))
+    assert len(before) == 1
+    assert sqlite_library.sql(rows) == before

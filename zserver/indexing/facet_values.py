@@ -1,32 +1,33 @@
 """A record's terms for facets, stored beside its sort keys: a line for each, led by its facet's letter."""
 
-from functools import lru_cache
+from collections.abc import Callable
+from functools import lru_cache, partial
 
-from zserver.indexing.fields import codes_of, pieces_of
+from zserver.indexing.fields import chosen
 from zserver.indexing.keys import LANGUAGE
-from zserver.indexing.mapping import FormatRules, Mapping, TagRules
+from zserver.indexing.mapping import FormatRules, Mapping
 from zserver.indexing.selectors import Selector
 from zserver.inventory.model import HoldingGroup
 from zserver.marc import isbd
-from zserver.marc.record import Record
+from zserver.marc.record import DELIMITER, Record
 
 SUBJECT, AUTHOR, YEAR, LANGUAGE_CODE, LIBRARY = "saygl"
 _SUBDIVISIONS = "vxyz"
 _LONGEST = 300
-_positions = lru_cache(maxsize=10_000)(Selector.positions)
 
 
 def of(
     mapping: Mapping, marc_format: str, record: Record, year: str, groups: list[HoldingGroup]
 ) -> str | None:
     """A library's line ends with its place, after a tab."""
-    headings = _heading_tags(mapping, mapping.formats[marc_format])
-    lines = [_heading(*headings[tag], data) for tag, data in record.fields if tag in headings]
+    headings = _heading_readers(mapping, mapping.formats[marc_format])
+    lines = [headings[tag](data) for tag, data in record.fields if tag in headings]
     lines.append(year and YEAR + year)
     coded = record.values("101", "a") if marc_format == "unimarc" else record.values("041", "a")
     if marc_format == "marc21":
         coded.append((record.first("008") or "")[35:38])
-    lines += [LANGUAGE_CODE + key for value in coded for key in LANGUAGE.stored(value) if len(key) == 3]
+    for value in coded:
+        lines += _languages(value)
     lines += [
         f"{LIBRARY}{group.holding.library}\t{place.text()}"
         for group in groups
@@ -36,27 +37,31 @@ def of(
     return "\n".join(dict.fromkeys(filter(None, lines))) or None
 
 
+@lru_cache(maxsize=1000)
+def _languages(coded: str) -> list[str]:
+    return [LANGUAGE_CODE + key for key in LANGUAGE.stored(coded) if len(key) == 3]
+
+
 @lru_cache(maxsize=32)
-def _heading_tags(mapping: Mapping, rules: FormatRules) -> dict[str, tuple[str, int, TagRules]]:
-    """By tag: its facet's letter, that index's mask, and its rules."""
-    masks = {SUBJECT: mapping.index("subject").mask, AUTHOR: mapping.index("author").mask}
-    return {
-        tag: (letter, mask, own)
-        for letter, mask in masks.items()
-        for tag, own in rules.feeding(mask).items()
-        if any(rule.bit & mask and not rule.selector.words_only for rule in own.rules)
-    }
+def _heading_readers(mapping: Mapping, rules: FormatRules) -> dict[str, Callable[[str], str]]:
+    """By tag, what turns a field's data into its line. Half of all headings are repeats."""
+    readers: dict[str, Callable[[str], str]] = {}
+    for letter, name in ((SUBJECT, "subject"), (AUTHOR, "author")):
+        mask = mapping.index(name).mask
+        for tag, own in rules.feeding(mask).items():
+            feeding = [rule.selector for rule in own.rules if rule.bit & mask]
+            if choices := [selector for selector in feeding if not selector.words_only]:
+                readers[tag] = lru_cache(maxsize=2000)(partial(_heading, letter, choices))
+    return readers
 
 
-@lru_cache(maxsize=20_000)
-def _heading(letter: str, mask: int, rules: TagRules, data: str) -> str:
-    pieces = pieces_of("100", data)
-    for selector, bit, _ in rules.rules:
-        if bit & mask and not selector.words_only and selector.holds(pieces):
-            written = ""
-            for at in _positions(selector, pieces[0][:2], codes_of(pieces)):
-                joint = " -- " if letter == SUBJECT and pieces[at][0] in _SUBDIVISIONS else " "
-                written += (written and joint) + pieces[at][1:]
-            if 0 < len(written) <= _LONGEST:
-                return letter + isbd.stripped(" ".join(written.split()))
+def _heading(letter: str, choices: list[Selector], data: str) -> str:
+    pieces = data.split(DELIMITER)
+    for selector in choices:
+        written = ""
+        for at in chosen(selector, pieces):
+            joint = " -- " if letter == SUBJECT and pieces[at][0] in _SUBDIVISIONS else " "
+            written += (written and joint) + pieces[at][1:]
+        if 0 < len(written) <= _LONGEST:
+            return letter + isbd.stripped(" ".join(written.split()))
     return ""

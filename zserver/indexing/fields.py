@@ -5,8 +5,8 @@ Indexing and checking a candidate both read fields through this module, so they 
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
 
 from zserver.indexing import text
 from zserver.indexing.keys import KeyType
@@ -22,9 +22,11 @@ Context = frozenset[tuple[str, int, str]]
 Occurrence = tuple[str, str, Context]
 
 _NO_CONTEXT: Context = frozenset()
+_positions = lru_cache(maxsize=10_000)(Selector.positions)
 
 
-class Passage(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Passage:
     """Subfields that some indexes read as one text. Each mask is a subset of the one before it."""
 
     positions: tuple[int, ...]
@@ -33,7 +35,8 @@ class Passage(NamedTuple):
     listed_mask: int  # those whose Scan lists it
 
 
-class Line(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Line:
     """Subfields whose words get consecutive positions, for phrases and proximity."""
 
     subfields: dict[int, int]  # each with the mask of the indexes that it feeds
@@ -45,7 +48,8 @@ class Line(NamedTuple):
         )
 
 
-class FieldPlan(NamedTuple):
+@dataclass(frozen=True, eq=False, slots=True)
+class FieldPlan:
     """How to index any field with a given tag, indicators and subfield codes."""
 
     subfields: dict[int, int]  # those indexed as text, each with its mask of indexes
@@ -56,35 +60,35 @@ class FieldPlan(NamedTuple):
     in_headings: set[int]  # the subfields of titles, names and subjects
 
 
-def _context(rules: FormatRules, record: Record) -> Context:
+def context_of(rules: FormatRules, record: Record) -> Context:
     if not rules.whens:
         return _NO_CONTEXT
     return frozenset([when for when in rules.whens if meets(record, *when)])
 
 
-def _leader(record: Record) -> str:
+def leader_of(record: Record) -> str:
     """The leader with its lengths zeroed, so that many records share one value."""
     return f"00000{record.leader[5:12]}00000{record.leader[17:]}"
 
 
-def _linked_tag(data: str) -> str:
+def linked_tag(data: str) -> str:
     """The tag in an 880's $6, under which the 880 is indexed."""
     return data.partition("\x1f6")[2][:3]
 
 
 def occurrences(rules: FormatRules, record: Record) -> list[Occurrence]:
-    context = _context(rules, record)
-    fields = [(LEADER, _leader(record)), *record.fields]
-    return [(tag if tag != "880" else _linked_tag(data), data, context) for tag, data in fields]
+    context = context_of(rules, record)
+    fields = [(LEADER, leader_of(record)), *record.fields]
+    return [(tag if tag != "880" else linked_tag(data), data, context) for tag, data in fields]
 
 
 def fields_for(mask: int, rules: FormatRules, record: Record) -> list[tuple[int, TagRules, Occurrence]]:
     """The occurrences that may feed the indexes, each with its place in the record."""
-    feeding, context = rules.feeding(mask), _context(rules, record)
-    found = [(0, feeding[LEADER], (LEADER, _leader(record), context))] if LEADER in feeding else []
+    feeding, context = rules.feeding(mask), context_of(rules, record)
+    found = [(0, feeding[LEADER], (LEADER, leader_of(record), context))] if LEADER in feeding else []
     for number, (tag, data) in enumerate(record.fields, 1):
         if tag == "880":
-            tag = _linked_tag(data)
+            tag = linked_tag(data)
         if tag in feeding:
             found.append((number, feeding[tag], (tag, data, context)))
     return found
@@ -96,7 +100,15 @@ def pieces_of(tag: str, data: str) -> list[str]:
 
 
 def codes_of(pieces: Sequence[str]) -> str:
-    return "".join([piece[:1] or " " for piece in pieces[1:]])
+    codes = ""
+    for piece in pieces[1:]:
+        codes += piece[0] if piece else " "
+    return codes
+
+
+def chosen(selector: Selector, pieces: Sequence[str]) -> tuple[int, ...]:
+    """The positions of the subfields that it selects in a field with one of its tags."""
+    return _positions(selector, pieces[0][:2], codes_of(pieces)) if selector.holds(pieces) else ()
 
 
 def values(selector: Selector, pieces: Sequence[str], positions: Sequence[int], joined: bool) -> list[str]:

@@ -1,146 +1,160 @@
 """Turns records into index terms and postings. A load spends most of its time here."""
 
 import struct
-from array import array
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Sequence
-from functools import cache, lru_cache, partial
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache, partial
+from operator import itemgetter
 
 from zserver.indexing import field_spellings, personal_names, positions, selectors, spelling, terms
-from zserver.indexing.call_numbers import SHELF, CallNumber
+from zserver.indexing.call_numbers import SHELF
 from zserver.indexing.fields import (
     Context,
+    FieldPlan,
     FieldView,
-    Line,
     Occurrence,
-    Reading,
-    codes_of,
-    occurrences,
+    chosen,
+    context_of,
+    leader_of,
+    linked_tag,
     pieces_of,
     values,
 )
+from zserver.indexing.key_postings import KeyPostings, key_terms
 from zserver.indexing.keys import KeyType
 from zserver.indexing.mapping import FormatRules, Mapping, TagRules
-from zserver.indexing.selectors import Selector
+from zserver.indexing.selectors import LEADER, Selector
+from zserver.indexing.terms import Bucket, Term
+from zserver.indexing.terms import Key as Key
+from zserver.indexing.word_positions import WordPositions
 from zserver.marc.record import Record
-from zserver.store import BLOCK_SIZE, StoredRecord, bitmaps
+from zserver.scheduling.scheduler import batched
+from zserver.store import StoredRecord, bitmaps
 
-Key = tuple[str, int, str]  # a term's letter, the mask of the indexes that it feeds, and its place
-Postings = dict[Key, dict[str, bytes]]  # then by the term's text, packed numbers
-# The numbers of the records that have each field: by tag and context, then by the field's data.
-_RecordsByField = dict[tuple[str, Context], dict[str, list[int]]]
+Postings = dict[Key, Bucket]
+# The numbers of the records that have each field: by its tag, then by its data.
+_RecordsByField = dict[str, dict[str, list[int]]]
+# A field with its records' numbers, plain and packed. For a spelling, the place says when it counts.
+_Written = tuple[FieldView, Occurrence, list[int], bytes]
+_Spelt = tuple[FieldView, str, list[int], bytes]
+
+# Records or fields. A step is faster in a loop of its own, as long as they all fit in the processor's cache.
+AT_ONCE = 64
+_MARKS = (terms.MARK, 0, "")
 _pack_one = struct.Struct("I").pack
-_NOT_FOR_PRESENCE = (terms.BREAK, terms.HEADING, terms.VARIANT, terms.MARK, SHELF)
 
 
-def index_records(mapping: Mapping, batch: Iterable[tuple[StoredRecord, Record]]) -> Postings:
-    """Index records of one block. Half of all fields repeat within a batch, so each is analysed once."""
-    indexer = _Indexer()
-    formats: dict[str, _RecordsByField] = defaultdict(partial(defaultdict, partial(defaultdict, list)))
-    for stored, record in batch:
-        rules, by_field, number = mapping.formats[stored.format], formats[stored.format], stored.number
-        indexer.begin(number)
-        indexer.add_keys(first_key_values(rules, record), bitmaps.pack([number]))
-        for tag, data, context in set(occurrences(rules, record)):
-            by_field[tag, context][data].append(number)
-    for name, by_field in formats.items():
-        tags = mapping.formats[name].tags
-        located = (one for key, by_data in by_field.items() if key[0] == "852" for one in by_data.values())
-        indexer.mark(terms.OWN_LOCATION, set().union(*located))
+class Indexer:
+    """Gathers the postings of records in one block. Half of all fields repeat, so each is analysed once."""
+
+    def __init__(self, mapping: Mapping) -> None:
+        self._mapping = mapping
+        self._fields: dict[tuple[FormatRules, Context], _RecordsByField]
+        self._fields = defaultdict(partial(defaultdict, partial(defaultdict, list)))
+        self._headings: Postings = defaultdict(partial(defaultdict, bytes))
+        self._words = WordPositions()
+        self._keys = KeyPostings()
+        self._other_terms: dict[Term, list[int]] = defaultdict(list)
+        self._with_text: dict[FieldPlan, bytearray] = defaultdict(bytearray)  # the records that have each
+
+    def add_terms(self, number: int, found: Iterable[Term]) -> None:
+        for term in found:
+            self._other_terms[term].append(number)
+
+    def add_record(self, stored: StoredRecord, record: Record) -> None:
+        rules, number = self._mapping.formats[stored.format], stored.number
+        self._words.begin(number)
+        self._keys.add_values(first_key_values(rules, record), _pack_one(number))
+        by_tag = self._fields[rules, context_of(rules, record)]
+        by_tag[LEADER][leader_of(record)].append(number)
+        for tag, data in record.fields:
+            by_tag[tag if tag != "880" else linked_tag(data)][data].append(number)
+
+    def finished(self) -> Postings:
+        for (rules, context), by_tag in self._fields.items():
+            self._add_format(rules, context, by_tag)
+        for number in self._words.overlong:
+            self.add_terms(number, [(_MARKS, terms.OVERLONG)])
+        keys, postings = dict(self._keys.postings()), self._headings
+        postings.update(keys)
+        postings.update(self._words.postings())
+        for mask, packed in self._presence(keys).items():
+            postings[terms.PRESENCE, mask, ""][""] = bitmaps.unpack(packed).to_array().tobytes()
+        for (key, text), numbers in self._other_terms.items():
+            postings[key][text] += bitmaps.pack(numbers)
+        return postings
+
+    def _presence(self, keys: Postings) -> dict[int, bytes]:
+        """By a mask, the records that have any text or key for it."""
+        found: dict[int, list[bytes | bytearray]] = defaultdict(list)
+        for plan, numbers in self._with_text.items():
+            for mask in set(plan.subfields.values()):
+                found[mask].append(numbers)
+        for (letter, mask, _), bucket in keys.items():
+            if letter != SHELF:
+                found[mask] += bucket.values()
+        return {mask: b"".join(packs) for mask, packs in found.items()}
+
+    def _add_format(self, rules: FormatRules, context: Context, by_tag: _RecordsByField) -> None:
+        for number in sorted(set().union(*by_tag["852"].values())):
+            self.add_terms(number, [(_MARKS, terms.OWN_LOCATION)])
         # This order decides the word positions, so it must not depend on what else is in the batch.
-        indexed = [key for key in by_field if key[0] in tags]
-        for tag, context in sorted(indexed, key=lambda key: tags[key[0]].rank):
-            tag_rules, by_data = tags[tag], by_field[tag, context]
-            earliest = positions.earliest(tag_rules.rank)
-            for data in sorted(by_data):
-                indexer.add_field(tag_rules, (tag, data, context), by_data[data], earliest)
-    return indexer.finished()
+        for tag in sorted(by_tag.keys() & rules.tags, key=lambda tag: rules.tags[tag].rank):
+            for some in batched(sorted(by_tag.pop(tag).items(), key=itemgetter(0)), AT_ONCE):
+                self._add_fields(rules.tags[tag], tag, context, some)
 
+    def _add_fields(
+        self, rules: TagRules, tag: str, context: Context, fields: Iterable[tuple[str, list[int]]]
+    ) -> None:
+        with_keys, with_text = defaultdict(list), list[_Written]()
+        for data, numbers in fields:
+            if len(numbers) == 1:
+                packed = _pack_one(numbers[0])
+            else:  # a field that one record has twice counts once
+                packed = bitmaps.pack(numbers := list(dict.fromkeys(numbers)))
+            field = FieldView(rules, occurrence := (tag, data, context))
+            if field.plan.keys:
+                with_keys[field.plan].append((field.pieces, packed))
+            if field.plan.subfields:
+                with_text.append((field, occurrence, numbers, packed))
+        for plan, alike in with_keys.items():
+            self._keys.add_fields(plan, alike)
+        self._add_text(self._spelt(rules, with_text), positions.earliest(rules.rank))
+        for field, _, _, packed in with_text if rules.personal_name else ():
+            self._add_name(field, rules.personal_name == "unimarc", packed)
 
-class _Indexer:
-    def __init__(self) -> None:
-        self._postings: Postings = defaultdict(partial(defaultdict, bytes))
-        self._word_positions: dict[tuple[int, str], dict[str, array[int]]]  # by mask and place
-        self._word_positions = defaultdict(partial(defaultdict, partial(array, "I")))
-        self._free: dict[int, int] = {}  # by a record's number, its first free position
-        self._block = 0
+    def _spelt(self, rules: TagRules, fields: Iterable[_Written]) -> list[_Spelt]:
+        """Each spelling of each field. Variants that are only single words are indexed here."""
+        spelt: list[_Spelt] = []
+        for written, occurrence, numbers, packed in fields:
+            if occurrence[0] >= "100" and spelling.may_vary(occurrence[1]):
+                views, words = field_spellings.of(rules, occurrence, written)
+                spelt += [(field, place, numbers, packed) for place, field in views]
+                for mask, own in words:
+                    self._words.add_alone(mask, terms.VARIANTS, own, numbers)
+            else:
+                spelt.append((written, "", numbers, packed))
+        return spelt
 
-    def begin(self, number: int) -> None:
-        self._block, self._free[number] = divmod(number, BLOCK_SIZE)
-
-    def mark(self, mark: str, numbers: Collection[int]) -> None:
-        if numbers:
-            self._postings[terms.MARK, 0, ""][mark] += bitmaps.pack(sorted(numbers))
-
-    def add_field(self, rules: TagRules, occurrence: Occurrence, numbers: list[int], earliest: int) -> None:
-        written = FieldView(rules, occurrence)
-        plan, packed = written.plan, _pack_one(numbers[0]) if len(numbers) == 1 else bitmaps.pack(numbers)
-        if plan.keys:
-            self.add_keys(written.key_values(), packed)
-        if not plan.subfields:
-            return
-        views = [("", written)]
-        if occurrence[0] >= "100" and spelling.may_vary(occurrence[1]):
-            views, words = field_spellings.of(rules, occurrence, written)
-            self._add_words(words, terms.VARIANTS, numbers)
-        for place, field in views:
-            for reading in field.readings if len(field.readings) == 1 else field.distinct_readings():
-                for line in field.plan.lines:
-                    self._add_line(line, reading, place, numbers, earliest)
-            if plan.headings:
+    def _add_text(self, fields: Sequence[_Spelt], earliest: int) -> None:
+        for field, place, numbers, _ in fields:
+            self._words.add_field(field, place, numbers, earliest)
+        for field, place, _, packed in fields:
+            if place != terms.VARIANTS:
+                self._with_text[field.plan] += packed
+            if field.plan.headings:
                 self._add_headings(field, place, packed)
-        if rules.personal_name:
-            self._add_name(written, rules.personal_name == "unimarc", packed)
-
-    def _add_words(self, words: Iterable[tuple[int, Iterable[str]]], place: str, numbers: list[int]) -> None:
-        """Words that are to be found, but in no phrase."""
-        for mask, own in words:
-            for word in own:
-                alone = [positions.ALONE + number % BLOCK_SIZE for number in numbers]
-                self._word_positions[mask, place][word].fromlist(alone)
 
     def _add_name(self, field: FieldView, is_unimarc: bool, numbers: bytes) -> None:
         """Under the indexes that have the surname."""
         mask = next((mask for at, mask in field.plan.subfields.items() if field.pieces[at][0] == "a"), 0)
         for term in personal_names.name_terms(field.pieces, is_unimarc) if mask else ():
-            self._postings[terms.PERSON, mask, terms.VARIANTS][term] += numbers
-
-    def _add_line(self, line: Line, reading: Reading, place: str, numbers: list[int], earliest: int) -> None:
-        subfields, breaks = line
-        count = 0
-        for at in subfields:
-            count += len(reading[at])
-        free, size, step = self._free, positions.line_size(count), positions.WORD
-        starts = []
-        for number in numbers:
-            here = free[number]
-            if here < earliest:
-                here = earliest + number % BLOCK_SIZE
-            free[number] = end = here + size
-            if end < positions.END:
-                starts.append(here)
-            else:
-                self.mark(terms.OVERLONG, [number])
-                self._add_words([(mask, reading[at]) for at, mask in subfields.items()], place, [number])
-        offset, only = 0, starts[0] if len(starts) == 1 else None
-        for at, mask in subfields.items() if starts else ():
-            for index in breaks.get(at, ()) if breaks else ():
-                broken = bitmaps.pack([start + offset for start in starts])
-                self._postings[terms.BREAK, mask & index.mask, ""][index.name] += broken
-            words = self._word_positions[mask, place]
-            if only is None:
-                for word in reading[at]:
-                    words[word].fromlist([start + offset for start in starts])
-                    offset += step
-            else:  # the usual case, and a load's innermost loop
-                for word in reading[at]:
-                    words[word].append(only + offset)
-                    offset += step
+            self._headings[terms.PERSON, mask, terms.VARIANTS][term] += numbers
 
     def _add_headings(self, field: FieldView, place: str, numbers: bytes) -> None:
-        postings, is_listed = self._postings, place != terms.VARIANTS
+        postings, is_listed = self._headings, place != terms.VARIANTS
         for passage in field.plan.headings:
-            _, _, whole, listed = passage
+            whole, listed = passage.whole_mask, passage.listed_mask
             filed = field.heading(passage, field.filing)
             term = filed if len(filed) <= terms.MAX_TEXT else terms.clip(filed)
             if listed and is_listed:
@@ -150,35 +164,6 @@ class _Indexer:
             if len(field.readings) > 1:
                 for variant in {field.heading(passage, reading) for reading in field.readings} - {filed}:
                     postings[terms.VARIANT, whole, place][terms.clip(variant)] += numbers
-
-    def add_keys(self, keys: Iterable[tuple[KeyType, int, str]], numbers: bytes) -> None:
-        for kind, bit, value in keys:
-            for letter, key in key_terms(kind, value):
-                self._postings[letter, bit, ""][key] += numbers
-
-    def finished(self) -> Postings:
-        postings = self._postings
-        for (mask, place), words in self._word_positions.items():
-            postings[terms.POSITIONS, mask, place] = dict(zip(words, map(bytes, words.values()), strict=True))
-        _add_presence(postings, self._block)
-        return {key: bucket for key, bucket in postings.items() if bucket}
-
-
-@lru_cache(maxsize=10_000)
-def key_terms(kind: KeyType, value: str) -> list[tuple[str, str]]:
-    """The index terms for a value, each as its letter and its text."""
-    found = [(kind.letter, terms.clip(key)) for key in kind.stored(value)]
-    if found and isinstance(kind, CallNumber):
-        found.append((SHELF, terms.clip(kind.shelf_key(value))))
-    return found
-
-
-def _add_presence(postings: Postings, block: int) -> None:
-    for (letter, mask, place), bucket in list(postings.items()):
-        if bucket and letter not in _NOT_FOR_PRESENCE and place != terms.VARIANTS:
-            packed = b"".join(bucket.values())
-            numbers = positions.numbers(block, packed) if letter == terms.POSITIONS else packed
-            postings[terms.PRESENCE, mask, ""][""] += bitmaps.pack(bitmaps.unpack(numbers))
 
 
 def first_key_values(rules: FormatRules, record: Record) -> Iterator[tuple[KeyType, int, str]]:
@@ -201,11 +186,8 @@ def picked(
     for selector in choices:
         tags = selector.tags
         for tag, data in record.fields:
-            if tag in tags:
-                pieces = pieces_of(tag, data)
-                chosen = selector.holds(pieces) and _positions(selector, pieces[0][:2], codes_of(pieces))
-                if chosen:
-                    yield selector, tag, pieces, chosen
+            if tag in tags and (own := chosen(selector, pieces := pieces_of(tag, data))):
+                yield selector, tag, pieces, own
 
 
 def picked_values(selector: str, record: Record) -> Iterator[str]:
@@ -213,9 +195,8 @@ def picked_values(selector: str, record: Record) -> Iterator[str]:
 
 
 _parsed = cache(selectors.parse)
-_positions = lru_cache(maxsize=10_000)(Selector.positions)
 
 
 def selected_values(choices: Sequence[Selector], record: Record, joined: bool) -> Iterator[str]:
-    for selector, _, pieces, chosen in picked(choices, record):
-        yield from values(selector, pieces, chosen, joined)
+    for selector, _, pieces, own in picked(choices, record):
+        yield from values(selector, pieces, own, joined)

@@ -4,16 +4,14 @@ from collections.abc import Callable, Iterator
 from functools import lru_cache
 
 from zserver.indexing import terms
-from zserver.indexing.indexer import key_terms
+from zserver.indexing.key_postings import key_terms
 from zserver.indexing.keys import KeyType
 from zserver.indexing.mapping import Mapping
+from zserver.indexing.terms import Term
 from zserver.inventory.model import Inventory
 
-# The key of a term's postings (letter, index mask, place), and the term's text.
-InventoryTerm = tuple[tuple[str, int, str], str]
 
-
-def of(mapping: Mapping, stored: str | None) -> set[InventoryTerm]:
+def of(mapping: Mapping, stored: str | None) -> set[Term]:
     if not stored:
         return set()
     inventory = Inventory.parse(stored)

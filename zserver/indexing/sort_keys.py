@@ -1,7 +1,8 @@
 """Computes a record's sort keys when it is loaded, with what else is kept in their row."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 
 from zserver.indexing import facet_values, terms, text
 from zserver.indexing.call_numbers import CALL_NUMBER, DEWEY, CallNumber
@@ -30,53 +31,69 @@ SORT_COLUMNS = (
 )
 
 _NO_INVENTORY = Inventory()
+_SHELF_SORTS = {"call_number": CALL_NUMBER, "lc": CALL_NUMBER, "dewey": DEWEY}
 _NUMBER = re.compile(r"0*([0-9]+)")
 
 
 def sort_texts(rules: FormatRules, record: Record) -> tuple[str, str, str]:
     """The title without its article, the author and the year. Each is empty if there is none."""
-
-    def heading(name: str) -> str:
-        for _, tag, pieces, positions in picked(rules.sorts[name], record):
-            written = " ".join([pieces[at][1:] for at in positions])
-            count = nonfiling(rules.tags[tag], pieces[0]) if tag in rules.tags else 0
-            if any(map(str.isalnum, written := text.without_article(written, count) or written)):
-                return written
-        return ""
-
-    years = (
-        year
-        for value in selected_values(rules.sorts["year"], record, joined=False)
-        for year in YEAR.first(value)
-    )
-    return heading("title"), heading("author"), next(years, "")
+    return _heading("title", rules, record), _heading("author", rules, record), _year(rules, record)
 
 
 def sort_row(mapping: Mapping, stored: StoredRecord, whole: Record) -> SortRow:
-    rules = mapping.formats[stored.format]
-    tags = rules.sort_tags
-    record = Record(whole.leader, [field for field in whole.fields if field[0] in tags])
-    title, author, year = sort_texts(rules, record)
-    inventory = Inventory.parse(stored.inventory) if stored.inventory else _NO_INVENTORY
-    groups = inventory.holding_groups(lambda _: True) if stored.inventory else []
+    return sort_rows(mapping, [stored], [whole])[0]
 
-    def shelf_key(name: str, kind: CallNumber) -> str | None:
-        values = selected_values(rules.sorts[name], record, joined=True)
-        return next(filter(None, map(kind.shelf_key, values)), None)
 
-    return (
-        stored.number,
-        text_sort_key(title) or None,
-        text_sort_key(author) or None,
-        year or None,
-        shelf_key("call_number", CALL_NUMBER),
-        shelf_key("lc", CALL_NUMBER),
-        shelf_key("dewey", DEWEY),
-        id_sort_key(stored.id),
-        _holding_shelf_keys(groups),
-        facet_values.of(mapping, stored.format, whole, year, groups),
-        holding_fields.prepared(stored.format, stored.marc, inventory, groups),
+def sort_rows(mapping: Mapping, stored: Sequence[StoredRecord], wholes: Sequence[Record]) -> list[SortRow]:
+    """A column at a time, which is faster than a row at a time."""
+    rules = [mapping.formats[one.format] for one in stored]
+    records = list(map(_sortable, rules, wholes))
+    titles, authors = (list(map(partial(_heading, name), rules, records)) for name in ("title", "author"))
+    years = list(map(_year, rules, records))
+    inventories = [Inventory.parse(one.inventory) if one.inventory else _NO_INVENTORY for one in stored]
+    groups = [[] if one is _NO_INVENTORY else one.holding_groups(lambda _: True) for one in inventories]
+    formats, marcs = [one.format for one in stored], [one.marc for one in stored]
+    columns = (
+        [one.number for one in stored],
+        [text_sort_key(title) or None for title in titles],
+        [text_sort_key(author) or None for author in authors],
+        [year or None for year in years],
+        *(list(map(partial(_shelf_key, *one), rules, records)) for one in _SHELF_SORTS.items()),
+        [id_sort_key(one.id) for one in stored],
+        list(map(_holding_shelf_keys, groups)),
+        list(map(partial(facet_values.of, mapping), formats, wholes, years, groups)),
+        list(map(holding_fields.prepared, formats, marcs, inventories, groups)),
     )
+    return list(zip(*columns, strict=True))
+
+
+def _sortable(rules: FormatRules, whole: Record) -> Record:
+    """With only the fields that a sort may read."""
+    tags = rules.sort_tags
+    return Record(whole.leader, [field for field in whole.fields if field[0] in tags])
+
+
+def _heading(name: str, rules: FormatRules, record: Record) -> str:
+    for _, tag, pieces, positions in picked(rules.sorts[name], record):
+        written = " ".join([pieces[at][1:] for at in positions])
+        count = nonfiling(rules.tags[tag], pieces[0]) if tag in rules.tags else 0
+        if any(map(str.isalnum, written := text.without_article(written, count) or written)):
+            return written
+    return ""
+
+
+def _year(rules: FormatRules, record: Record) -> str:
+    for value in selected_values(rules.sorts["year"], record, joined=False):
+        if years := YEAR.first(value):
+            return years[0]
+    return ""
+
+
+def _shelf_key(name: str, kind: CallNumber, rules: FormatRules, record: Record) -> str | None:
+    for value in selected_values(rules.sorts[name], record, joined=True):
+        if key := kind.shelf_key(value):
+            return key
+    return None
 
 
 def text_sort_key(written: str) -> str:

@@ -7,15 +7,16 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cache, partial
 from itertools import groupby
+from typing import NamedTuple
 
 from pyroaring import BitMap
 
 from zserver.hiding import splitting
 from zserver.indexing import inventory_terms, terms, totals, vocabulary
-from zserver.indexing.indexer import Key, Postings, index_records
-from zserver.indexing.inventory_terms import InventoryTerm
-from zserver.indexing.mapping import mapping_from
-from zserver.indexing.sort_keys import SortRow, sort_row
+from zserver.indexing.indexer import AT_ONCE, Indexer, Key, Postings
+from zserver.indexing.mapping import Mapping, mapping_from
+from zserver.indexing.sort_keys import SortRow, sort_rows
+from zserver.indexing.terms import Term
 from zserver.ingest.process_pool import ProcessPool
 from zserver.ingest.writing import posting_batches
 from zserver.ingest.writing.editor import Changes
@@ -43,44 +44,64 @@ class IndexDelta:
     alters_visibility: bool = False  # it may change what a view shows
 
 
+class _Change(NamedTuple):
+    number: int
+    old: StoredRecord | None
+    new: StoredRecord | None
+
+
 def index_changes(mapping: str, changes: Changes) -> IndexDelta:
-    """A change of inventory alone, such as a loan, leaves the record's own terms untouched."""
     rules, delta = mapping_from(mapping), IndexDelta(old=[record.number for record in changes.old])
-    parsed = cache(iso2709.read)
-    delta.sort_rows = [sort_row(rules, record, parsed(record.marc)) for record in changes.new]
-    taken, put = defaultdict[int, Postings](dict), defaultdict[int, Postings](dict)
-    of_inventory = cache(partial(inventory_terms.of, rules))
-
-    @cache
-    def held_terms(record: StoredRecord) -> set[InventoryTerm]:
-        marks = [f"{terms.HIDING}{record.hiding}", *_rule_marks(record, rules.file.withhold_when)]
-        return of_inventory(record.inventory) | {((terms.MARK, 0, ""), mark) for mark in marks}
-
-    for into, these, those in ((taken, changes.old, changes.new), (put, changes.new, changes.old)):
-        twins = {record.number: record for record in those}
-        marcs = {record.number: record.marc for record in those}
-        differing = [one for one in sorted(these) if marcs.get(one.number) != one.marc]
-        for block, batch in groupby(differing, lambda record: record.number // BLOCK_SIZE):
-            into[block] = index_records(rules, ((one, parsed(one.marc)) for one in batch))
-        for record in these:
-            twin = twins.get(record.number)
-            # A server may have tested the record's text against newer settings, and must do so again.
-            delta.alters_visibility |= not twin or _tested_text(twin) != _tested_text(record)
-            for key, text in held_terms(record) - held_terms(twin) if twin else held_terms(record):
-                bucket = into[record.number // BLOCK_SIZE].setdefault(key, {})
-                bucket[text] = bucket.get(text, b"") + bitmaps.pack([record.number])
-                delta.alters_visibility = True
-    for block in taken.keys() & put.keys():
-        _leave_unchanged(taken[block], put[block])
-    delta.taken, delta.put = _serialized(taken), _serialized(put)
+    old, new = ({record.number: record for record in records} for records in changes)
+    for block, numbers in groupby(sorted(old | new), lambda number: number // BLOCK_SIZE):
+        taken, put = Indexer(rules), Indexer(rules)
+        for some in batched([_Change(one, old.get(one), new.get(one)) for one in numbers], AT_ONCE):
+            delta.sort_rows += _index_fields(rules, some, taken, put)
+            delta.alters_visibility |= _index_held_terms(rules, some, taken, put)
+        going, coming = taken.finished(), put.finished()
+        _leave_unchanged(going, coming)
+        delta.taken |= _serialized(block, going)
+        delta.put |= _serialized(block, coming)
     return delta
 
 
-def _rule_marks(stored: StoredRecord, withhold_when: Sequence[str]) -> list[str]:
-    if not withhold_when:
-        return []
-    record = splitting.whole_record(stored.marc, stored.withheld)
-    return [terms.rule_mark(rule) for rule in withhold_when if any_holds(record, [rule])]
+def _index_fields(rules: Mapping, changes: list[_Change], taken: Indexer, put: Indexer) -> list[SortRow]:
+    """A change of inventory alone, such as a loan, leaves the record's own terms untouched."""
+    stored = [change.new for change in changes if change.new]
+    parsed = {one.number: iso2709.read(one.marc) for one in stored}
+    rows = sort_rows(rules, stored, list(parsed.values()))
+    for number, old, new in changes:
+        if old and new and old.marc == new.marc:
+            continue
+        if old:
+            taken.add_record(old, iso2709.read(old.marc))
+        if new:
+            put.add_record(new, parsed[number])
+    return rows
+
+
+def _index_held_terms(rules: Mapping, changes: list[_Change], taken: Indexer, put: Indexer) -> bool:
+    """Those of inventories, and marks. It says whether the changes may alter what a view shows."""
+    alters_visibility, of_inventory = False, cache(partial(inventory_terms.of, rules))
+
+    def held_terms(stored: StoredRecord | None) -> set[Term]:
+        return of_inventory(stored.inventory) | _marks(stored, rules.file.withhold_when) if stored else set()
+
+    for number, old, new in changes:
+        before, after = held_terms(old), held_terms(new)
+        taken.add_terms(number, before - after)
+        put.add_terms(number, after - before)
+        # A server may have tested the record's text against newer settings, and must do so again.
+        alters_visibility |= not (old and new and before == after and _tested_text(old) == _tested_text(new))
+    return alters_visibility
+
+
+def _marks(stored: StoredRecord, withhold_when: Sequence[str]) -> set[Term]:
+    marks = [f"{terms.HIDING}{stored.hiding}"]
+    if withhold_when:
+        record = splitting.whole_record(stored.marc, stored.withheld)
+        marks += [terms.rule_mark(rule) for rule in withhold_when if any_holds(record, [rule])]
+    return {((terms.MARK, 0, ""), mark) for mark in marks}
 
 
 def _tested_text(record: StoredRecord) -> tuple[object, ...]:
@@ -98,12 +119,9 @@ def _leave_unchanged(taken: Postings, put: Postings) -> None:
             del taken[key][text], put[key][text]
 
 
-def _serialized(blocks: dict[int, Postings]) -> dict[tuple[int, Key], bytes]:
+def _serialized(block: int, postings: Postings) -> dict[tuple[int, Key], bytes]:
     return {
-        (block, key): posting_batches.serialized(dict(bucket))
-        for block, postings in blocks.items()
-        for key, bucket in postings.items()
-        if bucket
+        (block, key): posting_batches.serialized(dict(bucket)) for key, bucket in postings.items() if bucket
     }
 
 
