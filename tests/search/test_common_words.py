@@ -21,22 +21,35 @@ def blocks_with_total(library, word):
 
 
 def test_a_total_follows_every_change(library):
-    library.load(
-        titled("a", "Sea"), titled("b", "Land", NOTE), titled("c", "Air", SUBJECT), titled("sea", "Id")
-    )
+    library.load(titled("a", "Sea"), titled("b", "Land", NOTE), titled("c", "Air", SUBJECT))
     with library.connected() as client:
-        assert (blocks_with_total(library, "sea"), client.ids("sea")) == (1, ["a", "b", "c", "sea"])
+        assert (blocks_with_total(library, "sea"), client.ids("sea")) == (1, ["a", "b", "c"])
         assert client.ids("@attr 1=4 sea") == ["a"]
         library.load(titled("b", "Land"), titled("d", "Fire", "260 ## $bSea Press"))
-        assert client.ids("sea") == ["a", "c", "sea", "d"]
-        assert client.ids("@or sea land") == ["a", "b", "c", "sea", "d"]
+        assert client.ids("sea") == ["a", "c", "d"]
+        assert client.ids("@or sea land") == ["a", "b", "c", "d"]
         library.run("suppress", "c")
-        assert client.ids("sea") == ["a", "sea", "d"]
+        assert client.ids("sea") == ["a", "d"]
         library.run("check")
         library.run("delete", "c", "d")
-        assert (blocks_with_total(library, "sea"), client.ids("sea")) == (0, ["a", "sea"])
+        assert (blocks_with_total(library, "sea"), client.ids("sea")) == (0, ["a"])
         library.load(titled("e", "Sea", NOTE))
-        assert (blocks_with_total(library, "sea"), client.ids("sea")) == (1, ["a", "sea", "e"])
+        assert (blocks_with_total(library, "sea"), client.ids("sea")) == (1, ["a", "e"])
+    library.run("check")
+
+
+def test_a_common_word_that_is_also_a_key_finds_both(library):
+    library.load(titled("a", "Sea"), titled("b", "Land", NOTE))
+    library.sql(f"UPDATE databases SET next_number = next_number + {BLOCK_SIZE - 2}")
+    library.load(titled("c", "Sea", NOTE), titled("SEA", "Id"))
+    with library.connected() as client:
+        assert (blocks_with_total(library, "sea"), client.ids("sea")) == (1, ["a", "b", "c", "SEA"])
+        assert client.ids('"sea id"') == []
+        library.run("check")
+        library.run("delete", "SEA")
+        assert (blocks_with_total(library, "sea"), client.ids("sea")) == (2, ["a", "b", "c"])
+        library.load(titled("d", "Report", "088 ## $aS.E.A."))
+        assert (blocks_with_total(library, "sea"), client.ids("sea")) == (1, ["a", "b", "c", "d"])
     library.run("check")
 
 

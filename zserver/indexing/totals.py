@@ -1,6 +1,7 @@
 """One row for a common word in the index `any`, beside its rows by field class. Part of the stored format.
 
 Such a word has dozens of rows in each block, and an exact count of hits would have to unite them all.
+A word has no total in a block where it is also a key, such as an id. So a total settles a keyword search.
 """
 
 from collections import defaultdict
@@ -19,9 +20,36 @@ def covers(mapping: Mapping, mask: int, place: str) -> bool:
     return is_spelling and "any" in mapping.file.indexes and bool(mask & mapping.index("any").mask)
 
 
-def parts(rows: Iterable[tuple[str, bytes]]) -> dict[str, list[bytes]]:
-    """Given each word and bitmap of the covered classes, the bitmaps of each word that has a total."""
-    by_word = defaultdict(list)
-    for word, bitmap in rows:
-        by_word[word].append(bitmap)
-    return {word: own for word, own in by_word.items() if len(own) >= LEAST_ROWS}
+def key_letters(mapping: Mapping) -> str:
+    """Those of the keys that a keyword search may seek for a word of letters alone."""
+    kinds = mapping.index("any").kinds if "any" in mapping.file.indexes else ()
+    return "".join(kind.letter for kind in kinds if not kind.is_number)
+
+
+def settled(word_term: str, letters: str) -> list[str]:
+    """The terms that need not be read in a block where this word has a total. `letters` are `key_letters`."""
+    word = word_term[1:]
+    return [word_term, *(letter + word for letter in letters)] if word.isalpha() else [word_term]
+
+
+def affected(changed: Iterable[str], letters: str) -> set[str]:
+    """The terms of the words whose totals may have to change with these terms."""
+    return {
+        terms.WORD + term[1:]
+        for term in changed
+        if term[0] == terms.WORD or (term[0] in letters and term[1:].isalpha())
+    }
+
+
+def parts(rows: Iterable[tuple[str, bytes]], letters: str) -> dict[str, list[bytes]]:
+    """Given each term and bitmap of the covered classes, the bitmaps of each word that has a total."""
+    by_term = defaultdict(list)
+    for term, bitmap in rows:
+        by_term[term].append(bitmap)
+    return {
+        term[1:]: own
+        for term, own in by_term.items()
+        if len(own) >= LEAST_ROWS
+        and term[0] == terms.WORD
+        and by_term.keys() & settled(term, letters) == {term}
+    }

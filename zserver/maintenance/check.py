@@ -95,10 +95,14 @@ class _Checker:
             field: (mapping.mask(names), place)
             for field, (names, place) in self._layout.field_classes.items()
         }
+        letters = totals.key_letters(mapping)
         covered = (
-            one for key, one in expected.items() if key[0] == terms.WORD and totals.covers(mapping, *key[1:])
+            (letter + text, numbers)
+            for (letter, mask, place), bucket in expected.items()
+            if letter in terms.WORD + letters and totals.covers(mapping, mask, place)
+            for text, numbers in bucket.items()
         )
-        if parts := totals.parts(row for bucket in covered for row in bucket.items()):
+        if parts := totals.parts(covered, letters):
             expected[terms.TOTAL, *classes[totals.FIELD]] = {
                 word: b"".join(own) for word, own in parts.items()
             }

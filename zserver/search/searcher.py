@@ -80,6 +80,7 @@ class SearchScope:
                 if totals.covers(self.mapping, self.mapping.mask(names), place)
             }
         )
+        self.key_letters = totals.key_letters(self.mapping)
         self._common_words: set[str] | None = None
         self.overlong = self.marked(reader, OVERLONG)  # records too long to have word positions
         self.stale = StaleRecords(layout, settings, lambda mark: self.marked(reader, mark), includes)
@@ -160,15 +161,21 @@ class Searcher:
         reader, scope = self._reader, self.scope
         if fields != scope.totalled or (common := scope.common_words(reader)).isdisjoint(terms):
             return reader.with_terms(self._blocks, fields, terms)
-        totalled, others = common.intersection(terms), [term for term in terms if term not in common]
+        others, settled = dict.fromkeys(terms), {}
+        for word in common.intersection(terms):
+            settled[TOTAL + word[1:]] = own = [
+                one for one in totals.settled(word, scope.key_letters) if one in others
+            ]
+            for term in own:
+                del others[term]
         if others and reader.reads_ahead:
-            reader.expect_term_in(self._blocks, _OF_TOTALS, TOTAL + next(iter(totalled))[1:])
-        found = reader.with_terms(self._blocks, fields, others)
-        for term in totalled:
-            self.budget.spend_terms(1)
-            total, lacking = reader.with_term_in(self._blocks, _OF_TOTALS, TOTAL + term[1:])
-            found |= total | reader.with_term_in(lacking, fields, term)[0] if lacking else total
-        return found
+            reader.expect_term_in(self._blocks, _OF_TOTALS, next(iter(settled)))
+        parts = [reader.with_terms(self._blocks, fields, list(others))] if others else []
+        for total, own in settled.items():
+            self.budget.spend_terms(len(own))
+            found, lacking = reader.with_terms_in(self._blocks, _OF_TOTALS, [total])
+            parts += [found, reader.with_terms_in(lacking, fields, own)[0]] if lacking else [found]
+        return parts[0] if len(parts) == 1 else BitMap.union(*parts)
 
     def expect_terms(self, index: Index, terms: Sequence[str]) -> None:
         """Say that `with_terms` will follow, so that it may share a round trip to the store."""

@@ -218,14 +218,21 @@ class Reader:
             self._all(_by_terms(_literal(owned)), block=owned[0], fields=fields, terms=terms)
         )
 
-    def with_term_in(self, blocks: Collection[int], fields: bytes, term: str) -> tuple[BitMap, set[int]]:
-        """The records with a term in some of the blocks, and the blocks that do not have it."""
+    def with_terms_in(
+        self, blocks: Collection[int], fields: bytes, terms: Sequence[str]
+    ) -> tuple[BitMap, set[int]]:
+        """The records with any of a few terms in some of the blocks, and the blocks that have none."""
         maybe_yield()
-        rows = self._all(_in_listed_blocks(True), blocks=blocks, fields=fields, term=term)
+        rows = self._rows_in(blocks, fields, terms)
         return bitmaps.union(rows), set(blocks).difference(map(_BLOCK, rows))
 
+    def _rows_in(self, blocks: Collection[int], fields: bytes, terms: Sequence[str]) -> Rows:
+        if len(terms) == 1:
+            return self._rows(_in_listed_blocks(True), {"blocks": blocks, "fields": fields, "term": terms[0]})
+        return self._rows(_in_listed_blocks(False), {"blocks": blocks, "fields": fields, "terms": terms})
+
     def expect_term_in(self, blocks: Collection[int], fields: bytes, term: str) -> None:
-        """As `expect_terms`, for `with_term_in`, or `by_block` with one term."""
+        """As `expect_terms`, for `with_terms_in` or `by_block` with one term."""
         if blocks and fields:
             self.connection.expect(
                 _in_listed_blocks(True), {"blocks": blocks, "fields": fields, "term": term}
@@ -236,8 +243,7 @@ class Reader:
         if not (fields and blocks and terms):
             return
         for chunk in batched(terms, _CHUNK) if len(terms) > _CHUNK else [terms]:
-            sought = {"term": chunk[0]} if len(chunk) == 1 else {"terms": chunk}
-            rows = self._all(_in_listed_blocks(len(chunk) == 1), blocks=blocks, fields=fields, **sought)
+            rows = self._rows_in(blocks, fields, chunk)
             self.budget.spend_terms(len(rows))
             for block, own in groupby(sorted(rows, key=_BLOCK), _BLOCK):
                 yield block, list(map(_BITMAP, own))

@@ -141,6 +141,7 @@ class PendingIndex:
         self._database = database
         self._workers = workers
         self._rules = mapping_from(layout.mapping)
+        self._key_letters = totals.key_letters(self._rules)
         self._fields = {
             (self._rules.mask(names), place): field for field, (names, place) in layout.field_classes.items()
         }
@@ -204,15 +205,20 @@ class PendingIndex:
             self._writer.change_postings(block, taken, put)
         if added := _word_terms(put.terms):
             self._add_words(added)
-        common = [term for term, rows in added.items() if rows >= totals.LEAST_ROWS]
-        self._update_totals(block, common if is_new else added.keys() | _word_terms(taken.terms))
+        if is_new:  # so its keys are all written before its words
+            self._update_totals(block, [term for term, rows in added.items() if rows >= totals.LEAST_ROWS])
+        else:
+            self._update_totals(block, totals.affected(taken.terms + put.terms, self._key_letters))
         return len(taken.terms) + len(put.terms)
 
     def _update_totals(self, block: int, changed: Iterable[str]) -> None:
         for chunk in batched(sorted(changed), 5000):
             covered = {field for key, field in self._fields.items() if totals.covers(self._rules, *key)}
-            rows = self._writer.postings_of(block, chunk)
-            parts = totals.parts((term[1:], bitmap) for term, field, bitmap in rows if field in covered)
+            read = [one for term in chunk for one in totals.settled(term, self._key_letters)]
+            rows = [
+                (term, own) for term, field, own in self._writer.postings_of(block, read) if field in covered
+            ]
+            parts = totals.parts(rows, self._key_letters)
             united = [bitmaps.serialize(bitmaps.union(zip(own))) for own in parts.values()]
             new = PostingColumns([terms.TOTAL + word for word in parts], [totals.FIELD] * len(parts), united)
             self._writer.delete_postings(block, [terms.TOTAL + term[1:] for term in chunk])
