@@ -1,7 +1,7 @@
 """Each record keeps what is withheld of it, and notes the hiding settings that it has met.
 
 Each feed notes how its last pass went, and OAI-PMH identifiers are paired with record ids.
-Records have facet values and prepared holdings fields, and partners' changes are kept.
+Records have facet values, prepared holdings fields and shaped copies, and partners' changes are kept.
 """
 
 from alembic import op
@@ -41,6 +41,7 @@ def upgrade() -> None:
     )
     op.add_column("sort_keys", Column("facets", Text))
     op.add_column("sort_keys", Column("holding_fields", LargeBinary))
+    op.add_column("sort_keys", Column("shaped_copies", LargeBinary))
     op.create_table(
         "record_changes",
         Column("number", Integer, primary_key=True, autoincrement=False),

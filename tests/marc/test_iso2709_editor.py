@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from tests.support.marc import BOOK, lines_of, record
 from zserver.marc.formats import iso2709
-from zserver.marc.formats.iso2709_editor import Editor, patch_to_add, patched
+from zserver.marc.formats.iso2709_editor import Editor, added, patch_to_add, patched
 from zserver.marc.record import Record
 
 TAGS = st.sampled_from(["001", "040", "245", "590", "856", "CAT"])
@@ -52,6 +52,7 @@ def test_adding_fields(fields, tag, texts):
     at = max((at + 1 for at, field in enumerate(fields) if field[0] <= tag), default=0)
     wanted = [*fields[:at], *((tag, text) for text in texts), *fields[at:]]
     marc, values = iso2709.write(Record(BOOK, fields)), [text.encode() for text in texts]
+    assert added(marc, tag.encode(), values) == iso2709.write(Record(BOOK, wanted))
     patch = patch_to_add(marc, [tag.encode()] * len(texts), values)
     assert patched(marc, patch, b"\x1e".join(values)) == iso2709.write(Record(BOOK, wanted))
     assert patched(marc[:-1], patch, b"\x1e".join(values)) is None

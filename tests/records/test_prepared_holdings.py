@@ -10,6 +10,7 @@ import pytest
 from tests.support.marc import BOOK, HOLDINGS, lines_of, record, titled
 from zserver import records
 from zserver.catalogue import Client
+from zserver.inventory import shaped_copies
 from zserver.marc.formats import iso2709
 from zserver.marc.record import Record
 from zserver.query.tree import Relation, Term
@@ -92,9 +93,53 @@ def test_spliced_holdings_equal_composed_ones(stocked, profile):
                     assert hit.render(wanted) == records.render(hit.visible(), wanted), (hit.stored.id, form)
                     splices.append(hit.visible_for(wanted).is_bare and not hit.visible().is_bare)
 
-    with stocked.catalogue() as catalogue:
-        catalogue.read(compare, Client("127.0.0.1"))
+    for _ in range(2):  # with another profile's shaped copies, and then with its own
+        with stocked.catalogue() as catalogue:
+            catalogue.read(compare, Client("127.0.0.1"))
+        stocked.run("reindex")
     assert any(splices) == (profile not in COMPOSED)
+    [(copies,)] = stocked.sql("SELECT count(shaped_copies) FROM sort_keys")
+    assert bool(copies) == any(key in profile for key in ("drop", "add", "strip"))
+
+
+@pytest.mark.yaz
+def test_a_shaped_copy_is_never_out_of_date(library):
+    def use(drop):
+        library.configure(f'{SETTINGS}profile = "all"\n[profiles.all]\ndrop = {drop}')
+
+    def notes():
+        with library.connected() as client:
+            found = client.search("atlas")
+            return [
+                line[:3] + line[line.rindex("$") :]
+                for line in lines_of(found.records()[0])
+                if line > "5" and "$" in line
+            ]
+
+    use(["500"])
+    library.load(titled("a", "Atlas", "500 ## $aLocal", "520 ## $aMaps"))
+    library.load("record_id,barcode,library,location,call_number\na,1,MAIN,stacks,A1\n")
+    assert library.sql("SELECT count(shaped_copies) FROM sort_keys") == [(1,)]
+    assert notes() == ["520$aMaps", "852$hA1"]
+    library.load("record_id,barcode,library,location,call_number\na,1,MAIN,staff,A1\n")
+    assert notes() == ["520$aMaps"]
+    library.load("record_id,barcode,library,location,call_number\na,1,MAIN,stacks,B2\n")
+    use(["500", "520"])
+    assert notes() == ["852$hB2"]
+    library.load(titled("a", "Atlas", "500 ## $aLocal", "520 ## $aGlobes"))
+    use(["500"])
+    assert notes() == ["520$aGlobes", "852$hB2"]
+    library.run("check")
+
+
+def test_a_shaped_copy_is_only_for_its_own_record_and_key():
+    marc, other, shaped = titled("a", "Atlas"), titled("a", "Atlat"), titled("a", "Plain")
+    copies = shaped_copies.packed(b"first...", marc, other) + shaped_copies.packed(b"second..", marc, shaped)
+    assert shaped_copies.find(b"first...", marc, copies) == other
+    assert shaped_copies.find(b"second..", marc, copies) == shaped
+    assert shaped_copies.find(b"third...", marc, copies) is None
+    assert shaped_copies.find(b"second..", other, copies) is None
+    assert shaped_copies.find(b"second..", marc, copies[:-1]) is None
 
 
 @pytest.mark.yaz

@@ -97,7 +97,7 @@ def test_an_sqlite_that_takes_few_parameters(sqlite_library):
     with Store(sqlite_library.location) as store, store.writing() as writer:
         driver = writer._connection.connection.driver_connection
         driver.setlimit(sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER, 999)  # as before 3.32
-        writer.replace_sort_keys([], [(number, *[None] * 10) for number in range(500)])
+        writer.replace_sort_keys([], [(number, *[None] * 11) for number in range(500)])
     assert sqlite_library.sql("SELECT count(*) FROM sort_keys") == [(500,)]
 
 

@@ -55,7 +55,7 @@ class Hit:
             return None
         if stored.holding_fields is None or self.members or self.managed or self.hosts or self.only:
             return None
-        return splicer.spliced(stored.marc, stored.holding_fields)
+        return splicer.spliced(stored.marc, stored.holding_fields, stored.shaped_copies)
 
     def host_links(self) -> list[HostLink]:
         if not (self.stored and self.can_be_shown):

@@ -13,10 +13,11 @@ from zserver.diagnostics import Condition, Diagnostic
 from zserver.errors import SettingsError
 from zserver.indexing import terms
 from zserver.indexing.mapping_file import configured_mapping, with_rules
-from zserver.inventory import holding_fields, model, statuses, volume_order
+from zserver.inventory import model, statuses, volume_order
 from zserver.inventory.item_fields import own_tag
 from zserver.inventory.item_templates import Templates
 from zserver.inventory.model import Holding, HoldingGroup, Inventory, Item, Place, codes_in
+from zserver.inventory.splicing import Splicer
 from zserver.marc.formats import iso2709
 from zserver.marc.record import BLANK_LEADER, Field, Format, Record, caseless
 from zserver.records import Institution, VisibleRecord, enrichment
@@ -57,7 +58,7 @@ class View:
         if profile := settings.profiles.get(profile_names[-1]):
             self.settings, self._own = profile.applied_to(self.settings), profile.applied_to(self._own)
         profiles = [settings.profiles[name] for name in dict.fromkeys(profile_names) if name]
-        self.shapings = [Shaping(one) for one in profiles if one.drop or one.add or one.strip_accents]
+        self.shapings = [Shaping(one) for one in profiles if one.shapes_fields]
         self.strips_accents = any(one.strip_accents for one in profiles)
         self.withhold_when = {rule for one in profiles for rule in one.withhold_when}
         # Each request reads these, and a setting is slower to read than an attribute.
@@ -87,7 +88,7 @@ class View:
             numbers -= reader.named_by_keys(database.id, member.id, model.NETWORK_ID)
         scope.narrow(numbers)
 
-    def _splicer(self) -> holding_fields.Splicer | None:
+    def _splicer(self) -> Splicer | None:
         """None unless holdings fields are sent just as they were prepared, and any item fields after them."""
         settings, layout = self.settings, self.settings.item_fields
         is_altered = any(one.alters_holdings(settings) for one in self.shapings)
@@ -96,8 +97,7 @@ class View:
         if layout and (tag := own_tag(layout)) != "852" and tag <= "868":
             return None  # item fields would go before the holdings' 852s and statements, or among them
         templates = Templates(tag, self._item_field) if layout else None
-        edits = [one.edit for one in self.shapings]
-        return holding_fields.Splicer(self.shows, edits, self.strips_accents, templates)
+        return Splicer(self.shows, next(iter(self.shapings), None), templates)  # only a member has two
 
     def _item_field(self, item: Item) -> Field | None:
         if not self.shows(item.place):

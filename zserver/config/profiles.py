@@ -63,6 +63,10 @@ class Profile(Section):
     def dropped(self) -> frozenset[field_rules.FieldRule]:
         return field_rules.parse(self.drop)
 
+    @property
+    def shapes_fields(self) -> bool:
+        return bool(self.drop or self.add or self.strip_accents)
+
     def applied_to(self, database: DatabaseSettings) -> DatabaseSettings:
         own = {"item_fields": self.item_fields, "charset": self.charset, "enrich": self.enrich}
         changes = {key: value for key, value in own.items() if value is not None}

@@ -24,6 +24,7 @@ from zserver.ingest.sources import files, headers
 from zserver.ingest.writing import replace_all
 from zserver.ingest.writing.editor import Batch, Changes, Editor
 from zserver.ingest.writing.index_updates import PendingIndex, index_changes
+from zserver.ingest.writing.profile_copies import profiles_for
 from zserver.scheduling.scheduler import batched
 from zserver.store import Database, Store, Writer
 
@@ -115,7 +116,7 @@ class Loader:
             database = existing_database(writer.databases(), self._name).id
             editor = Editor(writer, database, self._settings.database(self._name), report, self._observer)
             batches = batched(editing(writer, database), BATCH_RECORDS)
-            _index(writer, database, workers, map(editor.apply, batches))
+            self._index(writer, database, workers, map(editor.apply, batches))
         return report
 
     def run(
@@ -173,25 +174,25 @@ class Loader:
                 for _ in changes:
                     pass
             elif options.replace_all or options.at_once:
-                _index(writer, database, workers, changes)
+                self._index(writer, database, workers, changes)
             else:
-                _index(writer, database, workers, until_commit())
+                self._index(writer, database, workers, until_commit())
                 while uncommitted >= _BATCHES_TO_A_COMMIT and not is_restore:
                     if existing or editor.loaded:
                         writer.commit()
                     uncommitted = 0
-                    _index(writer, database, workers, until_commit())
+                    self._index(writer, database, workers, until_commit())
             # A load that brings nothing leaves no empty database, which would answer "no hits".
             if options.dry_run or not (existing or editor.loaded or report.counts.get(DataKind.SUPPRESSIONS)):
                 writer.undo()
 
-
-def _index(writer: Writer, database: int, workers: ProcessPool, changes: Iterable[Changes]) -> None:
-    """Update the index with these changes."""
-    index = PendingIndex(writer, database, workers)
-    for _, delta in workers.map(partial(index_changes, index.mapping), filter(any, changes)):
-        index.add(delta)
-    index.write()
+    def _index(self, writer: Writer, database: int, workers: ProcessPool, changes: Iterable[Changes]) -> None:
+        """Update the index with these changes."""
+        index, profiles = PendingIndex(writer, database, workers), profiles_for(self._settings, self._name)
+        derive = partial(index_changes, index.mapping, profiles=profiles)
+        for _, delta in workers.map(derive, filter(any, changes)):
+            index.add(delta)
+        index.write()
 
 
 def _merged(batches: Iterable[Batch], editor: Editor) -> Iterator[Batch]:

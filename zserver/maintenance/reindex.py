@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from zserver.config import Settings
 from zserver.config.hiding import Hiding, parse_hiding
+from zserver.config.profiles import Profile
 from zserver.hiding import splitting
 from zserver.indexing.mapping import mapping_from
 from zserver.indexing.mapping_file import configured_mapping, with_rules
@@ -15,6 +16,7 @@ from zserver.ingest.process_pool import ProcessPool
 from zserver.ingest.report import Observer
 from zserver.ingest.writing.editor import Changes, inventory_keys
 from zserver.ingest.writing.index_updates import PendingIndex, index_changes
+from zserver.ingest.writing.profile_copies import profiles_for
 from zserver.inventory.model import Inventory
 from zserver.maintenance import format_0001, mapping_0001
 from zserver.store import Store, StoredRecord, Writer
@@ -66,7 +68,9 @@ def reindex(
         batches = (_Batch(records, {}) for records in writer.all_records(database))
         plan = _Plan(changes, may_reveal, has_new_rules)
         counts = _apply_hiding(writer, workers, database, plan, batches, observer)
-        counts[RECORDS] = _build_index(writer, workers, database, mapping, observer)
+        counts[RECORDS] = _build_index(
+            writer, workers, database, mapping, profiles_for(settings, name), observer
+        )
     return counts
 
 
@@ -92,7 +96,9 @@ def finish_migration(store: Store, settings: Settings, observer: Observer) -> No
             _apply_hiding(writer, workers, database.id, plan, batches, observer)
             observer.began(f"Reindexing {database.name}", count)
             mapping = mapping_0001.upgraded(layout.mapping, settings.search.mapping)
-            _build_index(writer, workers, database.id, mapping, observer)
+            _build_index(
+                writer, workers, database.id, mapping, profiles_for(settings, database.name), observer
+            )
             writer.commit()
 
 
@@ -173,12 +179,17 @@ def _without_taken_items(writer: Writer, database: int, changed: list[_Change]) 
 
 
 def _build_index(
-    writer: Writer, workers: ProcessPool, database: int, mapping: str, observer: Observer
+    writer: Writer,
+    workers: ProcessPool,
+    database: int,
+    mapping: str,
+    profiles: list[Profile],
+    observer: Observer,
 ) -> int:
     writer.clear_index(database, mapping)
     index, count = PendingIndex(writer, database, workers), 0
     batches = (Changes([], records) for records in writer.all_records(database))
-    for changes, delta in workers.map(partial(index_changes, mapping), batches):
+    for changes, delta in workers.map(partial(index_changes, mapping, profiles=profiles), batches):
         index.add(delta)
         writer.change_keys(database, set(), inventory_keys(changes.new))
         count += len(changes.new)

@@ -1,15 +1,17 @@
 """Applies a profile's `drop`, `add` and `strip_accents` to a visible record, before any syntax is chosen."""
 
+import json
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from functools import lru_cache
+from hashlib import blake2b
 from typing import TypeVar
 
 from zserver.config import DatabaseSettings, ItemLayout, field_rules, tag_set
 from zserver.config.field_rules import FieldRule
 from zserver.config.profiles import ConstantField, Profile
 from zserver.hiding import private_text
-from zserver.inventory import holdings
+from zserver.inventory import holdings, shaped_copies
 from zserver.inventory.model import Holding, HoldingGroup, Item, Representation, Resource
 from zserver.marc import accents
 from zserver.marc.formats.iso2709_editor import Editor
@@ -60,6 +62,8 @@ class Shaping:
     def __init__(self, profile: Profile) -> None:
         self.strips_accents = profile.strip_accents
         self._rules = rules = profile.dropped
+        spelt = json.dumps([sorted(map(str, rules)), profile.add, profile.strip_accents])
+        self.key = blake2b(spelt.encode(), digest_size=shaped_copies.KEY_SIZE).digest()
         if FieldRule("852", "", "") in rules:  # the record's own items and statements go with it
             self._rules |= field_rules.parse(holdings.EMBEDDED_TAGS)
         self._added = [_Constant(ConstantField.parse(text)) for text in profile.add]
@@ -115,7 +119,7 @@ class Shaping:
         return Institution(owner.member, self._with_plain_names(owner.settings), groups)
 
     def edit(self, record: Editor, is_unimarc: bool = False) -> None:
-        """Shape the record's own fields."""
+        """Shape the record's own fields. The result is stored too, so a change here needs a reindex."""
         if self._tags_read and (fields := record.with_tags(self._tags_read)):
             record.change(private_text.changes(fields, self._rules))
         for constant in self._added:

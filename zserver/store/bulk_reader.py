@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from sqlalchemy import JSON, Connection, bindparam, cast, func, select, tuple_
+from sqlalchemy import JSON, Connection, bindparam, cast, func, null, select, tuple_
 
 from zserver.store import schema
 from zserver.store.engines import Engine
@@ -84,8 +84,10 @@ class BulkReader:
             last = {"term": rows[-1].term, "field": rows[-1].field}
 
     def sort_keys(self, block: int) -> set[tuple[Any, ...]]:
+        """With None for the shaped copies, which depend on the profiles that each load knew."""
         within = sort_keys.c.number.between(block * BLOCK_SIZE, (block + 1) * BLOCK_SIZE - 1)
-        return set(map(tuple, self._connection.execute(select(sort_keys).where(within))))
+        columns = [null() if one is sort_keys.c.shaped_copies else one for one in sort_keys.c]
+        return set(map(tuple, self._connection.execute(select(*columns).where(within))))
 
     def inventory_keys(self, database: int, block: int) -> set[tuple[str, int]]:
         columns = inventory_keys.c

@@ -55,7 +55,8 @@ RECORDS, RECORDS_BY_NUMBER, RECORDS_BY_ID = (
     one.add_columns(records.c.withheld, records.c.hiding)
     for one in (_PUBLIC, _PUBLIC_BY_NUMBER, _PUBLIC_BY_ID)
 )
-_TO_SEND = _PUBLIC.add_columns(null(), literal_column("0"), sort_keys.c.holding_fields).outerjoin_from(
+_PREPARED = (sort_keys.c.holding_fields, sort_keys.c.shaped_copies)
+_TO_SEND = _PUBLIC.add_columns(null(), literal_column("0"), *_PREPARED).outerjoin_from(
     records, sort_keys, sort_keys.c.number == records.c.number
 )
 _ONE_TO_SEND = _TO_SEND.where(records.c.number == bindparam("number"))

@@ -35,7 +35,9 @@ class StoredRecord(NamedTuple):
     # Answering a client does not usually read these two.
     withheld: str | None = None  # the rest of the record, as JSON
     hiding: int = 0  # the hiding settings that split the record, by their key in the layout
-    holding_fields: bytes | None = None  # as prepared for a Present, which alone reads them
+    # These two are prepared for a Present, which alone reads them.
+    holding_fields: bytes | None = None
+    shaped_copies: bytes | None = None
 
 
 class FeedStatus(NamedTuple):

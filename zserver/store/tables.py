@@ -84,6 +84,7 @@ sort_keys = Table(
     Column("shelves", Text),
     Column("facets", Text),
     Column("holding_fields", LargeBinary),
+    Column("shaped_copies", LargeBinary),
 )
 
 # From a barcode, an item id, a holdings id or a network id to the record whose inventory has it,

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from pyroaring import BitMap
 
+from zserver.config.profiles import Profile
 from zserver.hiding import splitting
 from zserver.indexing import inventory_terms, terms, totals, vocabulary
 from zserver.indexing.indexer import AT_ONCE, Indexer, Key, Postings
@@ -21,6 +22,7 @@ from zserver.ingest.process_pool import ProcessPool
 from zserver.ingest.writing import posting_batches
 from zserver.ingest.writing.editor import Changes
 from zserver.ingest.writing.posting_batches import Action, PostingBatch, PostingGroup
+from zserver.ingest.writing.profile_copies import Copier
 from zserver.marc.formats import iso2709
 from zserver.marc.rules import any_holds
 from zserver.scheduling.scheduler import batched
@@ -40,7 +42,7 @@ class IndexDelta:
     taken: dict[tuple[int, Key], bytes] = field(default_factory=dict)
     put: dict[tuple[int, Key], bytes] = field(default_factory=dict)
     old: list[int] = field(default_factory=list)
-    sort_rows: list[SortRow] = field(default_factory=list)
+    sort_rows: list[SortRow] = field(default_factory=list)  # each followed by its shaped copies
     alters_visibility: bool = False  # it may change what a view shows
 
 
@@ -50,13 +52,17 @@ class _Change(NamedTuple):
     new: StoredRecord | None
 
 
-def index_changes(mapping: str, changes: Changes) -> IndexDelta:
+def index_changes(mapping: str, changes: Changes, profiles: Sequence[Profile] = ()) -> IndexDelta:
     rules, delta = mapping_from(mapping), IndexDelta(old=[record.number for record in changes.old])
     old, new = ({record.number: record for record in records} for records in changes)
+    copier = Copier(profiles)
     for block, numbers in groupby(sorted(old | new), lambda number: number // BLOCK_SIZE):
         taken, put = Indexer(rules), Indexer(rules)
         for some in batched([_Change(one, old.get(one), new.get(one)) for one in numbers], AT_ONCE):
-            delta.sort_rows += _index_fields(rules, some, taken, put)
+            for row in _index_fields(rules, some, taken, put):
+                stored, prepared = new[row[0]], row[-1]
+                copies = copier.copies(stored.marc, prepared) if isinstance(prepared, bytes) else None
+                delta.sort_rows.append((*row, copies))
             delta.alters_visibility |= _index_held_terms(rules, some, taken, put)
         going, coming = taken.finished(), put.finished()
         _leave_unchanged(going, coming)

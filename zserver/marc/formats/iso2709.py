@@ -106,16 +106,15 @@ def _by_offset(directory: bytes, body: bytes) -> list[RawField] | None:
     return fields
 
 
-def _directory(tags: Sequence[bytes], values: Sequence[bytes], known: bytes = b"") -> bytes:
-    count, sizes = len(known) // ENTRY_SIZE, tuple(map(len, values))
-    return known + _entries(tuple(tags[count:]), sizes[count:], sum(sizes[:count]) + count)
+def _directory(tags: Sequence[bytes], values: Sequence[bytes]) -> bytes:
+    return _entries(tuple(tags), tuple(map(len, values)))
 
 
 @lru_cache(maxsize=1)  # a record that was just taken apart is mostly put together again
-def _entries(tags: tuple[bytes, ...], sizes: Sequence[int], start: int) -> bytes:
-    """`sizes` leave out the fields' terminators. `start` is the first one's offset."""
-    offsets: Iterable[int] = map(add, accumulate(sizes, initial=start), range(len(sizes)))
-    if start + sum(sizes) + len(sizes) > MAX_FIELD_SIZE:
+def _entries(tags: tuple[bytes, ...], sizes: Sequence[int]) -> bytes:
+    """`sizes` leave out the fields' terminators."""
+    offsets: Iterable[int] = map(add, accumulate(sizes, initial=0), range(len(sizes)))
+    if sum(sizes) + len(sizes) > MAX_FIELD_SIZE:
         offsets = [min(offset, MAX_RECORD_SIZE) for offset in offsets]
         sizes = [min(size, MAX_FIELD_SIZE - 1) for size in sizes]
     parts = [b""] * (3 * len(tags))
@@ -137,9 +136,9 @@ def assemble(leader: bytes, fields: Sequence[RawField]) -> bytes:
     return joined(leader, tags, values)
 
 
-def joined(leader: bytes, tags: Sequence[bytes], values: Sequence[bytes], known: bytes = b"") -> bytes:
-    """As `assemble`, from the fields' tags and their data. `known` is any start of the directory."""
-    directory = _directory(tags, values, known)
+def joined(leader: bytes, tags: Sequence[bytes], values: Sequence[bytes]) -> bytes:
+    """As `assemble`, from the fields' tags and their data."""
+    directory = _directory(tags, values)
     body = END_OF_FIELD.join([directory, *values, END_OF_RECORD])
     size = min(LEADER_SIZE + len(body), MAX_RECORD_SIZE)
     base = min(LEADER_SIZE + len(directory) + 1, MAX_RECORD_SIZE)

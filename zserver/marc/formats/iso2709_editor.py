@@ -4,21 +4,20 @@ from collections.abc import Mapping, Sequence, Set
 from itertools import compress, count
 
 from zserver.marc.formats import iso2709
-from zserver.marc.formats.iso2709 import END_OF_FIELD, ENTRY_SIZE, LEADER_SIZE
+from zserver.marc.formats.iso2709 import END_OF_FIELD, ENTRY_SIZE, LEADER_SIZE, MAX_FIELD_SIZE
 from zserver.marc.record import Field
 
 
 class Editor:
     """Like `iso2709.read`, it ignores the lengths that the record gives. Fields are numbered from 0."""
 
-    __slots__ = ("_head", "_unchanged", "tags", "values")
+    __slots__ = ("_head", "tags", "values")
 
     def __init__(self, data: bytes) -> None:
         self.values = values = data.split(END_OF_FIELD)  # only this class changes them
         self._head = values[0]
         del values[0], values[-1]
         self.tags = list(iso2709.tags_in(self._head[LEADER_SIZE:]))
-        self._unchanged = len(values)  # the first fields, whose directory entries stay as they are
 
     def with_tags(self, tags: Set[bytes]) -> list[tuple[int, Field]]:
         """Each with its number."""
@@ -41,24 +40,38 @@ class Editor:
                 del self.tags[at], self.values[at]
             else:
                 self.values[at] = text.encode()
-            if at < self._unchanged:
-                self._unchanged = at
 
-    def add(self, tags: Sequence[bytes], values: Sequence[bytes], at: int | None = None) -> int:
-        """Gives the first one's number. By default it follows the last field whose tag is not greater."""
+    def add(self, tags: Sequence[bytes], values: Sequence[bytes]) -> int:
+        """Gives the first one's number. It follows the last field whose tag is not greater than its own."""
         own = self.tags
-        if at is None:
-            at, first = len(own), tags[0]
-            while at and own[at - 1] > first:
-                at -= 1
+        at = len(own)
+        while at and own[at - 1] > tags[0]:
+            at -= 1
         own[at:at], self.values[at:at] = tags, values
-        if at < self._unchanged:
-            self._unchanged = at
         return at
 
     def joined(self) -> bytes:
-        known = self._head[LEADER_SIZE : LEADER_SIZE + self._unchanged * ENTRY_SIZE]
-        return iso2709.joined(self._head[:LEADER_SIZE], self.tags, self.values, known)
+        return iso2709.joined(self._head[:LEADER_SIZE], self.tags, self.values)
+
+
+def added(data: bytes, tag: bytes, values: Sequence[bytes]) -> bytes:
+    """As `Editor.add`, for fields that go near the end. Only the directory entries after them are read."""
+    body = END_OF_FIELD.join(values)
+    grown = len(body) + 1
+    if (size := len(data) + grown + ENTRY_SIZE * len(values)) > MAX_FIELD_SIZE:  # a length may not fit
+        (editor := Editor(data)).add([tag] * len(values), values)
+        return editor.joined()
+    at = end = data.index(END_OF_FIELD)
+    while at > LEADER_SIZE and data[at - ENTRY_SIZE : at - 9] > tag:
+        at -= ENTRY_SIZE
+    offset = start = int(data[at + 7 : at + 12]) if at < end else len(data) - end - 2
+    head = b"%05d%b%05d%b" % (size, data[5:12], end + 1 + ENTRY_SIZE * len(values), data[17:at])
+    for value in values:
+        head += b"%b%04d%05d" % (tag, length := len(value) + 1, offset)
+        offset += length
+    for later in range(at, end, ENTRY_SIZE):
+        head += b"%b%05d" % (data[later : later + 7], int(data[later + 7 : later + 12]) + grown)
+    return b"".join((head, data[end : end + start + 1], body, data[end + start :]))
 
 
 def patch_to_add(data: bytes, tags: Sequence[bytes], values: Sequence[bytes]) -> bytes:
