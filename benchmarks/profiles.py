@@ -36,7 +36,14 @@ _CASES = {
     "item_fields": _with_profile(_ITEM_FIELDS),
     "drop and item_fields": _with_profile(_DROP, _ITEM_FIELDS),
     "All four": _with_profile(_STRIP, _DROP, _ADD, _ITEM_FIELDS),
+    "A drop that the load did not know": _with_profile('drop = ["59X", "856$u", "994"]'),
 }
+
+# What the load knows: a partner for each way in which a case changes fields.
+_PARTNERS = "".join(
+    f'[profiles.p{at}]\n{keys}\n[partners.p{at}]\nprofile = "p{at}"\naddresses = ["192.0.2.{at}"]\n'
+    for at, keys in enumerate([_STRIP, _DROP, _ADD, "\n".join([_STRIP, _DROP, _ADD])])
+)
 
 
 @click.command(help=__doc__)
@@ -49,7 +56,10 @@ def main(file: Path, count: int, keep: Path | None) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         records, store = prepare(file, folder / "records.mrc"), folder / "store.db"
         if not store.exists():
-            load(Zserver("SQLite", folder, str(store)), records, folder, with_items=True)
+            loader = Zserver("SQLite", folder, str(store))
+            loader.library.configure(items.SETTINGS + _PARTNERS)
+            for section, measure, value in load(loader, records, folder, with_items=True):
+                click.echo(f"With four shaped copies: {section}, {measure}: {value:,.0f}")
         warm(folder)
         clients = {}
         for at, (name, settings) in enumerate(_CASES.items()):

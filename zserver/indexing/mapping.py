@@ -32,7 +32,7 @@ _HEADINGS = re.compile("title|name|subject")
 SORT_NAMES: tuple[SortName, ...] = get_args(SortName)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, slots=True)
 class Index:
     """What a Use attribute searches: the index of that name and all that it includes."""
 

@@ -44,9 +44,10 @@ class _IdOrOclc(Step):
 
 
 def _of_kind(term: Term, typed: str, index: Index, kind: KeyType) -> Step:
-    # If the index has only this key type, stray words in the term can be ignored.
-    is_only_kind = len(index.kinds) == 1 and not index.has_text
-    keys = kind.sought(typed) + (kind.guessed(typed) if is_only_kind else [])
+    keys = kind.sought(typed)
+    # If the index has only this key type, stray text in the term can be ignored. A bare number has none.
+    if len(index.kinds) == 1 and not index.has_text and not (keys and typed.isdigit()):
+        keys = keys + kind.guessed(typed)
     step = _with_keys(term, typed, keys, index, kind)
     if kind is ISBN and (longer := [kind.letter + isbn for isbn in ISBN.with_zero(keys)]):
         return some([step, Listed(index, lambda searcher: longer if searcher.scope.variants else [])])
