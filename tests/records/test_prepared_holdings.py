@@ -132,6 +132,19 @@ def test_a_shaped_copy_is_never_out_of_date(library):
     library.run("check")
 
 
+@pytest.mark.yaz
+@pytest.mark.parametrize("lost", ["10", "length(marc)"])
+def test_a_record_that_is_damaged_at_its_own_length_is_not_patched(sqlite_library, lost):
+    sqlite_library.load(titled("a", "Atlas"), titled("b", "Atlas"))
+    sqlite_library.load("record_id,barcode,library\na,1,MAIN\nb,2,MAIN\n")
+    zeroed = f"CAST(substr(marc, 1, length(marc) - {lost}) || zeroblob({lost}) AS BLOB)"
+    sqlite_library.sql(f"UPDATE records SET marc = {zeroed} WHERE id = 'b'")
+    with sqlite_library.connected() as client:
+        sound, damaged = client.search("atlas").records()
+    assert b"MAIN" in sound
+    assert damaged.code == 14
+
+
 def test_a_shaped_copy_is_only_for_its_own_record_and_key():
     marc, other, shaped = titled("a", "Atlas"), titled("a", "Atlat"), titled("a", "Plain")
     copies = shaped_copies.packed(b"first...", marc, other) + shaped_copies.packed(b"second..", marc, shaped)

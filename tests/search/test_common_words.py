@@ -53,6 +53,18 @@ def test_a_common_word_that_is_also_a_key_finds_both(library):
     library.run("check")
 
 
+def test_two_kinds_of_key_may_share_a_letter(sqlite_library):
+    own = sqlite_library.folder / "own.toml"
+    own.write_text('[indexes.any]\ninclude = ["title", "note", "lc-call-number", "dewey-classification"]')
+    sqlite_library.configure(f'[search]\nmapping = "{own}"')
+    sqlite_library.load(titled("a", "Sea"), titled("b", "Land", NOTE))
+    with sqlite_library.connected() as client:
+        assert (blocks_with_total(sqlite_library, "sea"), client.ids("@or sea @attr 6=3 sea")) == (
+            1,
+            ["a", "b"],
+        )
+
+
 def test_a_block_without_a_total_is_searched_by_its_rows(library):
     library.load(titled("a", "Sea", NOTE))
     library.sql(f"UPDATE databases SET next_number = next_number + {BLOCK_SIZE - 2}")

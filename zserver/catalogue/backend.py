@@ -68,7 +68,7 @@ class Backend:
 
 
 class _LimitedSnapshot:
-    """Takes a permit only at its first wait. Until then no other job runs, so a free slot stays free."""
+    """If a slot is free, it is taken only at the first wait. Until then no other job runs to take it."""
 
     __slots__ = ("_backend", "_began", "_client", "_hooks", "_job", "_permit", "_reader")
 

@@ -24,8 +24,7 @@ from zserver.indexing.key_postings import KeyPostings, key_terms
 from zserver.indexing.keys import KeyType
 from zserver.indexing.mapping import FormatRules, Mapping, TagRules
 from zserver.indexing.selectors import LEADER, Selector
-from zserver.indexing.terms import Bucket, Term
-from zserver.indexing.terms import Key as Key
+from zserver.indexing.terms import Bucket, Key, Term
 from zserver.indexing.word_positions import WordPositions
 from zserver.marc.record import Record
 from zserver.scheduling.scheduler import batched

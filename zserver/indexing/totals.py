@@ -1,7 +1,8 @@
 """One row for a common word in the index `any`, beside its rows by field class. Part of the stored format.
 
 Such a word has dozens of rows in each block, and an exact count of hits would have to unite them all.
-A word has no total in a block where it is also a key, such as an id. So a total settles a keyword search.
+A word of letters alone has no total in a block where it is also a key, such as an id. So a keyword search
+need not seek those keys where it finds a total.
 """
 
 from collections import defaultdict
@@ -21,9 +22,12 @@ def covers(mapping: Mapping, mask: int, place: str) -> bool:
 
 
 def key_letters(mapping: Mapping) -> str:
-    """Those of the keys that a keyword search may seek for a word of letters alone."""
+    """Those of the keys that a keyword search may seek for a word of letters alone.
+
+    Each sorts before WORD, so a load has written a block's keys when it makes the totals.
+    """
     kinds = mapping.index("any").kinds if "any" in mapping.file.indexes else ()
-    return "".join(kind.letter for kind in kinds if not kind.is_number)
+    return "".join(sorted({kind.letter for kind in kinds if not kind.is_number and kind.letter < terms.WORD}))
 
 
 def settled(word_term: str, letters: str) -> list[str]:

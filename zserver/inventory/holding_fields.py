@@ -23,7 +23,7 @@ def of(holding: Holding, institution: str = "") -> list[Field]:
 
 
 def prepared(marc_format: str, marc: bytes, inventory: Inventory, groups: list[HoldingGroup]) -> bytes | None:
-    """`groups` are all of its holdings. None unless it is MARC 21, and gains nothing but their fields."""
+    """`groups` are all of its holdings. None unless it is MARC 21 and its inventory adds nothing else."""
     has_more = (
         inventory.resources or inventory.representations or inventory.network_id or inventory.community_id
     )

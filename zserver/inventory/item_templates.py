@@ -60,9 +60,9 @@ class Templates:
         return fields
 
     def _new_template(self, kind: bytes) -> Template | None:
-        *shared, present = kind.decode().split(DELIMITER)
-        if present == _NO_KIND:
+        if kind.decode() == _NO_KIND:
             return None
+        *shared, present = kind.decode().split(DELIMITER)
         item = Item()
         vars(item).update(zip(_SHARED, shared, strict=True))
         vars(item).update({_OWN[int(digit)]: f"\0{at}" for at, digit in enumerate(present, 1)})

@@ -37,6 +37,8 @@ class Splicer:
         self._verdicts: dict[bytes, bool | None] = {}
 
     def spliced(self, marc: bytes, prepared: bytes, copies: bytes | None = None) -> bytes | None:
+        if not iso2709.is_whole(marc):
+            return None
         shaping, templates = self._shaping, self._templates
         if len(parts := prepared.split(END_OF_RECORD)) == 1:
             whole = shaping and copies and shaped_copies.find(shaping.key, marc, copies)
@@ -67,8 +69,7 @@ class Splicer:
             return (
                 None if filled is None else self._edited(marc, tags + [b"852"] * len(filled), values + filled)
             )
-        whole = self._edited(marc, tags, values)
-        return whole and self._with_items(whole, items)
+        return self._with_items(self._edited(marc, tags, values), items)
 
     def _is_shown(self, places: bytes) -> bool | None:
         """None if only some of them are."""
@@ -80,9 +81,7 @@ class Splicer:
             self._verdicts[places] = verdict
         return verdict
 
-    def _edited(self, marc: bytes, tags: list[bytes], values: list[bytes]) -> bytes | None:
-        if not iso2709.is_whole(marc):
-            return None
+    def _edited(self, marc: bytes, tags: list[bytes], values: list[bytes]) -> bytes:
         if not (tags or self._shaping):
             return marc
         record = Editor(marc)

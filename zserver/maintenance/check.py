@@ -9,8 +9,9 @@ from pyroaring import BitMap
 
 from zserver.config import Settings
 from zserver.indexing import terms, totals
-from zserver.indexing.indexer import Key, Postings
+from zserver.indexing.indexer import Postings
 from zserver.indexing.mapping import mapping_from
+from zserver.indexing.terms import Key
 from zserver.ingest.loader import existing_database
 from zserver.ingest.process_pool import ProcessPool
 from zserver.ingest.report import Observer

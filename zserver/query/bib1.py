@@ -49,7 +49,7 @@ TYPES: dict[int, tuple[str, type[IntEnum], Condition]] = {
 }
 _MOST_FORMS = 200
 
-# The decoder gives the same list for the same attributes, and a client uses few, so their forms are kept.
+# For a usual Search, the decoder gives one list for the same attributes, so their form is worked out once.
 # The key has the list's id. The entry holds the list, so that no other can have that id.
 _forms: dict[tuple[int, str, str], tuple[Form, list[Fields]]] = {}
 

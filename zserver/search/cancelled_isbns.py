@@ -20,7 +20,7 @@ _SHORTEST = 9
 
 def among(hits: BitMap, query: Query, searchers: Iterable[Searcher]) -> set[int]:
     found: set[int] = set()
-    if not 1 < len(hits) <= _MOST_HITS:
+    if len(hits) > _MOST_HITS:
         return found
     for searcher in searchers:
         if sought := set(_isbns(query, searcher)):

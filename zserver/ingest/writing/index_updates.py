@@ -14,10 +14,10 @@ from pyroaring import BitMap
 from zserver.config.profiles import Profile
 from zserver.hiding import splitting
 from zserver.indexing import inventory_terms, terms, totals, vocabulary
-from zserver.indexing.indexer import AT_ONCE, Indexer, Key, Postings
+from zserver.indexing.indexer import AT_ONCE, Indexer, Postings
 from zserver.indexing.mapping import Mapping, mapping_from
 from zserver.indexing.sort_keys import SortRow, sort_rows
-from zserver.indexing.terms import Term
+from zserver.indexing.terms import Key, Term
 from zserver.ingest.process_pool import ProcessPool
 from zserver.ingest.writing import posting_batches
 from zserver.ingest.writing.editor import Changes

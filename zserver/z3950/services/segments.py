@@ -48,7 +48,7 @@ class Segment(NamedTuple):
 
 class Segmenter:
     status = PresentStatus.SUCCESS
-    _continued = 0  # 1 if the last segment starts with the rest of an earlier record
+    _continued = False  # whether the last segment starts with the rest of an earlier record
 
     def __init__(self, sizes: SizeLimits, negotiated: Negotiated) -> None:
         self.full: list[Segment] = []  # those before the response
@@ -66,7 +66,7 @@ class Segmenter:
             if isinstance(content, bytes):
                 total += (size := len(content))
                 whole = _wrapping(database, syntax, form, size) + content
-                if (grown := self._size + len(whole)) <= smallest_limit >= total:
+                if (grown := self._size + len(whole)) <= smallest_limit and total <= smallest_limit:
                     self._size = grown  # the usual case, with no limit in reach
                     self.records.append(whole)
                     self.sent.append(syntax)
