@@ -39,5 +39,5 @@ def test_a_connection_does_not_inherit_the_large_cache_of_a_writer(tmp_path):
         engine.prepare_to_write(connection)
     cache_size = select(column("cache_size")).select_from(table("pragma_cache_size"))
     with closing(Pool(engine)) as pool:
-        assert pool.lend(lambda connection: connection.rows(cache_size, {})) == [(-1024,)]
+        assert pool.lend(lambda connection: connection.rows(cache_size, {})) == [(-3072,)]
     engine.pool.dispose()

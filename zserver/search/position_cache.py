@@ -6,7 +6,7 @@ from collections.abc import Hashable
 from pyroaring import BitMap
 
 WORTH_KEEPING = 16_384  # bytes in one block. With less, a million records' words would push each other out
-_MOST_MEMORY = 32 << 20
+_MOST_MEMORY = 24 << 20
 _PER_ENTRY = 600  # bytes, with its key
 _PER_CONTAINER = 80  # bytes that Roaring and malloc use beside the members
 

@@ -22,7 +22,7 @@ class SQLiteConnection(ReadConnection):
         self._execute("PRAGMA busy_timeout = 250")  # short, since a wait (rare) blocks the event loop
         self._execute(f"PRAGMA mmap_size = {1 << 40}")  # or each record would cost a copy of its page
         # KiB, for what lies past the 2 GB that SQLite will map. The pool may have given us a writer's cache.
-        self._execute("PRAGMA cache_size = -1024")
+        self._execute("PRAGMA cache_size = -3072")
         self._driver.set_progress_handler(self._maybe_yield, _STEPS)
 
     @property
