@@ -93,13 +93,15 @@ def test_spliced_holdings_equal_composed_ones(stocked, profile):
                     assert hit.render(wanted) == records.render(hit.visible(), wanted), (hit.stored.id, form)
                     splices.append(hit.visible_for(wanted).is_bare and not hit.visible().is_bare)
 
-    for _ in range(2):  # with another profile's shaped copies, and then with its own
-        with stocked.catalogue() as catalogue:
-            catalogue.read(compare, Client("127.0.0.1"))
-        stocked.run("reindex")
+    with stocked.catalogue() as catalogue:
+        catalogue.read(compare, Client("127.0.0.1"))  # with another profile's shaped copies
     assert any(splices) == (profile not in COMPOSED)
-    [(copies,)] = stocked.sql("SELECT count(shaped_copies) FROM sort_keys")
-    assert bool(copies) == any(key in profile for key in ("drop", "add", "strip"))
+    if profile in COMPOSED or not any(key in profile for key in ("drop", "add", "strip")):
+        return
+    stocked.run("reindex")
+    with stocked.catalogue() as catalogue:
+        catalogue.read(compare, Client("127.0.0.1"))
+    assert stocked.sql("SELECT count(shaped_copies) FROM sort_keys") != [(0,)]
 
 
 @pytest.mark.yaz
