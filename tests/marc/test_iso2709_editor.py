@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from tests.support.marc import BOOK, lines_of, record
 from zserver.marc.formats import iso2709
-from zserver.marc.formats.iso2709_editor import Editor, added, patch_to_add, patched
+from zserver.marc.formats.iso2709_editor import FieldEditor, added, patch_to_add, patched
 from zserver.marc.record import Record
 
 TAGS = st.sampled_from(["001", "040", "245", "590", "856", "CAT"])
@@ -16,7 +16,7 @@ FIELDS = st.lists(st.tuples(TAGS, TEXTS), max_size=6)
 
 def test_pymarc_reads_an_edited_record():
     marc = record("1", "245 00 $aCafé", "590 ## $aLocal", "650 #0 $aCats", "CAT ## $aLetters")
-    editor = Editor(marc)
+    editor = FieldEditor(marc)
     assert editor.beyond_ascii() == [(1, ("245", "00\x1faCafé"))]
     assert editor.with_tags({b"590", b"880"}) == [(2, ("590", "  \x1faLocal"))]
     editor.change({1: "00\x1faКафе", 2: None})
@@ -30,14 +30,14 @@ def test_pymarc_reads_an_edited_record():
 
 def test_a_record_that_is_too_long_fits_once_its_long_field_is_gone():
     fields = [("001", "1"), ("505", "0 \x1fa" + "x" * 120_000), ("650", " 0\x1faCats")]
-    editor = Editor(iso2709.write(Record(BOOK, fields)))
+    editor = FieldEditor(iso2709.write(Record(BOOK, fields)))
     editor.change({1: None})
     assert editor.joined() == record("1", "650 #0 $aCats")
 
 
 @given(FIELDS, st.sets(TAGS, min_size=1), st.none() | TEXTS)
 def test_changing_fields(fields, tags, text):
-    editor = Editor(iso2709.write(Record(BOOK, fields)))
+    editor = FieldEditor(iso2709.write(Record(BOOK, fields)))
     found = editor.with_tags({tag.encode() for tag in tags})
     assert [field for _, field in found] == [field for field in fields if field[0] in tags]
     wanted = [

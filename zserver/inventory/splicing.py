@@ -9,7 +9,7 @@ from zserver.inventory.item_templates import Templates
 from zserver.inventory.model import Place
 from zserver.marc.formats import iso2709, iso2709_editor
 from zserver.marc.formats.iso2709 import END_OF_FIELD, END_OF_RECORD
-from zserver.marc.formats.iso2709_editor import Editor
+from zserver.marc.formats.iso2709_editor import FieldEditor
 
 _MOST_VERDICTS = 10_000
 
@@ -20,7 +20,7 @@ class FieldShaping(Protocol):
     key: bytes  # of its shaped copies
     strips_accents: bool
 
-    def edit(self, record: Editor) -> None: ...
+    def edit(self, record: FieldEditor) -> None: ...
 
 
 class Splicer:
@@ -84,7 +84,7 @@ class Splicer:
     def _edited(self, marc: bytes, tags: list[bytes], values: list[bytes]) -> bytes:
         if not (tags or self._shaping):
             return marc
-        record = Editor(marc)
+        record = FieldEditor(marc)
         if self._shaping:
             self._shaping.edit(record)
         if tags:

@@ -14,7 +14,7 @@ from zserver.hiding import private_text
 from zserver.inventory import holdings, shaped_copies
 from zserver.inventory.model import Holding, HoldingGroup, Item, Representation, Resource
 from zserver.marc import accents
-from zserver.marc.formats.iso2709_editor import Editor
+from zserver.marc.formats.iso2709_editor import FieldEditor
 from zserver.marc.record import Format, data_field, subfields
 from zserver.records.visible_record import Institution, SettledItem, VisibleRecord
 from zserver.scheduling.scheduler import yielding
@@ -87,7 +87,7 @@ class Shaping:
         return bool(is_named or self._of_holdings or self._of_layout(settings.item_layout))
 
     def apply(self, visible: VisibleRecord) -> None:
-        self.edit(record := Editor(visible.marc), Format(visible.format).is_unimarc)
+        self.edit(record := FieldEditor(visible.marc), Format(visible.format).is_unimarc)
         visible.marc = record.joined()
         if visible.is_bare:
             return
@@ -118,7 +118,7 @@ class Shaping:
         groups = [self._group(owner, group, emptied) for group in yielding(owner.holding_groups, 100)]
         return Institution(owner.member, self._with_plain_names(owner.settings), groups)
 
-    def edit(self, record: Editor, is_unimarc: bool = False) -> None:
+    def edit(self, record: FieldEditor, is_unimarc: bool = False) -> None:
         """Shape the record's own fields. The result is stored too, so a change here needs a reindex."""
         if self._tags_read and (fields := record.with_tags(self._tags_read)):
             record.change(private_text.changes(fields, self._rules))
@@ -188,7 +188,7 @@ class _Constant:
         self._data = data_field(tag, indicators or "  ", self._parts)[1].encode()
         self._merged = lru_cache(200)(self._merged_into)  # many records have the same 040
 
-    def add_to(self, record: Editor) -> None:
+    def add_to(self, record: FieldEditor) -> None:
         if self._merges and self._tag in record.tags:
             at = record.tags.index(self._tag)
             record.change({at: self._merged(record.values[at])})

@@ -45,10 +45,7 @@ class Recorder:
         if len(pending := self._pending) > _MOST_PENDING:
             return
         client = entry.client
-        software = (
-            client.software if client.software in self._names else self._known(client.software, "other")
-        )
-        who = (self._day, database, client.partner or "", software)
+        who = (self._day, database, client.partner or "", self._known(client.software, "other"))
         if entry.service in _SEARCHES:
             pending[who, "searches", ""] += 1
             if entry.hits == 0:

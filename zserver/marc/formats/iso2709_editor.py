@@ -8,7 +8,7 @@ from zserver.marc.formats.iso2709 import END_OF_FIELD, ENTRY_SIZE, LEADER_SIZE, 
 from zserver.marc.record import Field
 
 
-class Editor:
+class FieldEditor:
     """Like `iso2709.read`, it ignores the lengths that the record gives. Fields are numbered from 0."""
 
     __slots__ = ("_head", "tags", "values")
@@ -55,11 +55,11 @@ class Editor:
 
 
 def added(data: bytes, tag: bytes, values: Sequence[bytes]) -> bytes:
-    """As `Editor.add`, for fields that go near the end. Only the directory entries after them are read."""
+    """As `FieldEditor.add`, for fields that go near the end. It reads only the entries after them."""
     body = END_OF_FIELD.join(values)
     grown = len(body) + 1
     if (size := len(data) + grown + ENTRY_SIZE * len(values)) > MAX_FIELD_SIZE:  # a length may not fit
-        (editor := Editor(data)).add([tag] * len(values), values)
+        (editor := FieldEditor(data)).add([tag] * len(values), values)
         return editor.joined()
     at = end = data.index(END_OF_FIELD)
     while at > LEADER_SIZE and data[at - ENTRY_SIZE : at - 9] > tag:
@@ -76,7 +76,7 @@ def added(data: bytes, tag: bytes, values: Sequence[bytes]) -> bytes:
 
 def patch_to_add(data: bytes, tags: Sequence[bytes], values: Sequence[bytes]) -> bytes:
     """What `patched` needs to add these fields: where to cut, a new leader, and the directory's new end."""
-    editor = Editor(data)
+    editor = FieldEditor(data)
     at = editor.add(tags, values)
     head = editor.joined().partition(END_OF_FIELD)[0]
     entry, directory_end = LEADER_SIZE + at * ENTRY_SIZE, data.index(END_OF_FIELD)
