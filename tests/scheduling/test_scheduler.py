@@ -1,12 +1,15 @@
 import asyncio
+import socket
 import time
 from collections import Counter
+from contextlib import closing
 
 import pytest
+import uvloop
 
 from tests.support.jobs import begin
 from zserver.scheduling.scheduler import Job, Scheduler, TimedOut, current_job, maybe_yield
-from zserver.scheduling.waiting import Semaphore, new_future, wait
+from zserver.scheduling.waiting import InputWatcher, Semaphore, new_future, run_in_thread, until_ready, wait
 
 
 def test_long_jobs_alternate():
@@ -122,3 +125,59 @@ def test_a_pipeline_gains_nothing_from_the_requests_of_others():
         return "".join(ran)
 
     assert asyncio.run(main()) == "aaxyz"
+
+
+def test_a_watched_socket_wakes_each_wait_and_no_other():
+    ours, theirs = socket.socketpair()
+    watcher = InputWatcher(ours.fileno())
+
+    def work():
+        loop, heard = asyncio.get_running_loop(), [watcher.until_ready(0.01)]
+        for word in (b"a", b"b"):
+            loop.call_soon(theirs.send, word)
+            heard += [watcher.until_ready(60), ours.recv(9)]
+            theirs.send(b"unasked")
+            wait(new_future(), 0.01)
+            heard += [watcher.until_ready(60), ours.recv(9), watcher.until_ready(0.01)]
+        return heard
+
+    async def main():
+        return await begin(Scheduler(), work)
+
+    with ours, theirs, closing(watcher):
+        assert asyncio.run(main()) == [
+            False,
+            True,
+            b"a",
+            True,
+            b"unasked",
+            False,
+            True,
+            b"b",
+            True,
+            b"unasked",
+            False,
+        ]
+
+
+def test_a_watched_socket_may_be_closed_by_another_thread():
+    """The next socket then gets its number, and must not be taken for it."""
+
+    def work():
+        for _ in range(3):
+            ours, theirs = socket.socketpair()
+            watcher = InputWatcher(ours.fileno())
+            asyncio.get_running_loop().call_soon(theirs.send, b"a")
+            assert watcher.until_ready(60)
+            assert ours.recv(9) == b"a"
+            run_in_thread(watcher.close)
+            ours.close()
+            with theirs:
+                assert until_ready(theirs.fileno(), 60)
+                assert theirs.recv(9) == b""  # so the watcher's copy is closed too
+        return "closed"
+
+    async def main():
+        return await begin(Scheduler(), work)
+
+    assert uvloop.run(main()) == "closed"

@@ -2,15 +2,17 @@
 
 import asyncio
 import concurrent.futures
+import os
 import select
 import threading
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from math import inf
 from time import monotonic
 from typing import Any, TypeVar
 
-from zserver.scheduling.scheduler import current_job
+from zserver.scheduling.scheduler import Job, current_job
 
 T = TypeVar("T")
 
@@ -81,6 +83,57 @@ def until_ready(socket: int, seconds: float, *, to_write: bool = False) -> bool:
     finally:
         (loop.remove_writer if to_write else loop.remove_reader)(socket)
     return is_ready
+
+
+class InputWatcher:
+    """As `until_ready`, for a socket that is read again and again.
+
+    To add a socket to the event loop and remove it takes ten system calls, so it stays there between waits.
+    """
+
+    def __init__(self, socket: int) -> None:
+        # A copy, since another thread may close the socket while the loop has it.
+        self._socket = os.fdopen(os.dup(socket), "rb", buffering=0)
+        self._loop: asyncio.AbstractEventLoop | None = None  # the one that has it
+        self._waiting: Job | None = None
+
+    def until_ready(self, seconds: float) -> bool:
+        if not (job := current_job()):
+            return until_ready(self._socket.fileno(), seconds)
+        if self._loop is not (loop := asyncio.get_running_loop()):
+            loop.add_reader(self._socket.fileno(), self._wake)
+        self._loop, self._waiting, end = loop, job, monotonic() + seconds
+        try:
+            while self._waiting and (left := end - monotonic()) > 0:
+                job.suspend(left)
+            return not self._waiting
+        finally:
+            self._waiting = None
+
+    def _wake(self) -> None:
+        if job := self._waiting:
+            self._waiting = None
+            job.resume()
+        else:  # nobody will read it now, so the loop would call again at once
+            self._leave_loop()
+
+    def _leave_loop(self) -> None:
+        if loop := self._loop:
+            loop.remove_reader(self._socket.fileno())
+            self._loop = None
+
+    def close(self) -> None:
+        """Any thread may call this."""
+
+        def close_now() -> None:
+            self._leave_loop()
+            self._socket.close()
+
+        if loop := self._loop:
+            with suppress(RuntimeError):  # the loop is closed
+                loop.call_soon_threadsafe(close_now)
+                return
+        self._socket.close()
 
 
 class Semaphore:

@@ -5,7 +5,8 @@ In libpq's pipeline mode, all statements up to a Sync are one transaction, so th
 
 import threading
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import psycopg
 from psycopg.adapt import Transformer
@@ -14,7 +15,7 @@ from psycopg.pq.abc import PGresult
 from sqlalchemy.dialects.postgresql.psycopg import dialect
 
 from zserver.scheduling.scheduler import Restart
-from zserver.scheduling.waiting import until_ready
+from zserver.scheduling.waiting import InputWatcher, until_ready
 from zserver.store.engines import Engine
 from zserver.store.pool.connection import ReadConnection, Rows, Statement, compiled
 from zserver.store.postgresql.connection import SEARCH_TIMEOUT, Connection
@@ -56,6 +57,7 @@ class PipelinedConnection(ReadConnection):
         super().__init__(engine, driver)
         self._wire: psycopg.pq.abc.PGconn = self._driver.pgconn
         self._wire.enter_pipeline_mode()
+        self._input = InputWatcher(self._wire.socket)
         self._prepared: dict[str, _Prepared] = {}
         self._pending: deque[_Prepared] = deque()  # statements sent whose rows have not been received
         self._cached: Rows | None = None
@@ -155,13 +157,13 @@ class PipelinedConnection(ReadConnection):
 
     def _flush(self) -> None:
         while self._wire.flush():
-            self._wait(to_write=True)
+            self._wait(partial(until_ready, self._wire.socket, to_write=True))
 
     def _next(self, wanted: ExecStatus) -> PGresult:
         wire = self._wire
         while True:
             while wire.is_busy():
-                self._wait()
+                self._wait(self._input.until_ready)
                 wire.consume_input()
             if result := wire.get_result():
                 if result.status == wanted:
@@ -171,9 +173,9 @@ class PipelinedConnection(ReadConnection):
             elif wire.status != ConnStatus.OK:
                 raise psycopg.OperationalError(wire.get_error_message())
 
-    def _wait(self, *, to_write: bool = False) -> None:
+    def _wait(self, is_ready_within: Callable[[float], bool]) -> None:
         watchdog = None
-        while not until_ready(self._wire.socket, TICK, to_write=to_write):
+        while not is_ready_within(TICK):
             self.is_stalled, watchdog = True, watchdog or self._driver.watchdog(SEARCH_TIMEOUT)
             if not watchdog.tick():
                 watchdog.end_backend()
@@ -181,6 +183,7 @@ class PipelinedConnection(ReadConnection):
         self.is_stalled = False
 
     def close(self) -> None:
+        self._input.close()
         if self._pending and self._wire.status == ConnStatus.OK:
             # Cancelling needs a new connection, which may be slow to open.
             threading.Thread(target=self._driver.cancel_and_close, daemon=True).start()
