@@ -7,50 +7,50 @@ the words that differ, which serve a word search but no phrase.
 from collections.abc import Collection
 from typing import NamedTuple
 
-from zserver.indexing import spelling, terms
-from zserver.indexing.fields import FieldView, Occurrence
+from zserver.indexing import spelling
+from zserver.indexing.fields import FieldPlan, FieldView, Occurrence
 from zserver.indexing.mapping import TagRules
 from zserver.marc.record import DELIMITER
 
 
 class Spellings(NamedTuple):
-    views: list[tuple[str, FieldView]]  # as written first. Each has the place that says when it counts
+    signed: str  # the field with the signs of C++ and C# kept, if it has any
+    second: str  # its second spelling, if it has one
     words: list[tuple[int, Collection[str]]]  # each with its mask of indexes
 
 
-def of(rules: TagRules, occurrence: Occurrence, written: FieldView) -> Spellings:
-    tag, data, context = occurrence
-    found, plan = Spellings([("", written)], []), written.plan
-    if not "100" <= tag <= "999":  # numbers stay exact
-        return found
-    pieces = written.pieces
+def has_spellings(tag: str) -> bool:
+    return "100" <= tag <= "999"  # numbers stay exact
+
+
+def of(plan: FieldPlan, data: str) -> Spellings:
+    pieces, signed, second = data.split(DELIMITER), "", ""
+    words: list[tuple[int, Collection[str]]] = []
     if "+" in data or "#" in data or "♯" in data:
-        pieces = [
-            one[:1] + spelling.with_signs(one[1:]) if at in plan.subfields else one
-            for at, one in enumerate(pieces)
-        ]
-        if pieces != written.pieces:
-            signed = FieldView(rules, (tag, DELIMITER.join(pieces), context))
-            found.views[:] = [(terms.WITHOUT_SIGNS, written), (terms.WITH_SIGNS, signed)]
+        for at in plan.subfields:
+            pieces[at] = pieces[at][0] + spelling.with_signs(pieces[at][1:])
+        signed = "" if (joined := DELIMITER.join(pieces)) == data else joined
     varying = {at: new for at in plan.subfields if (new := spelling.rewritten(old := pieces[at][1:])) != old}
     for at in plan.subfields if plan.in_headings and "-" in data else ():
         if "-" in pieces[at] and (closed := spelling.closed_particles(pieces[at][1:])):
-            found.words.append((plan.subfields[at], closed))
+            words.append((plan.subfields[at], closed))
     # The second spelling ends with the heading, and so leaves out a title's statement of responsibility.
     end = 0 if plan.in_headings.isdisjoint(varying) else max(plan.in_headings)
     for at in varying:
         if at > end:
-            found.words.append((plan.subfields[at], spelling.other_words(pieces[at][1:])))
+            words.append((plan.subfields[at], spelling.other_words(pieces[at][1:])))
     if end:
         kept = [(at, one) for at, one in enumerate(pieces) if at <= end or at not in plan.subfields]
-        data = DELIMITER.join([one[0] + varying[at] if at in varying else one for at, one in kept])
-        found.views.append((terms.VARIANTS, FieldView(rules, (tag, data, context))))
-    return found
+        second = DELIMITER.join([one[0] + varying[at] if at in varying else one for at, one in kept])
+    return Spellings(signed, second, words)
 
 
 def searched(rules: TagRules, occurrence: Occurrence, variants: bool) -> list[FieldView]:
     """The spellings that count under a database's `spelling_variants`."""
+    tag, data, context = occurrence
     written = FieldView(rules, occurrence)
-    if not (variants and spelling.may_vary(occurrence[1])):
+    if not (variants and has_spellings(tag) and spelling.may_vary(data)):
         return [written]
-    return [view for place, view in of(rules, occurrence, written).views if place != terms.WITHOUT_SIGNS]
+    signed, second, _ = of(written.plan, data)
+    others = [FieldView(rules, (tag, one, context)) for one in (signed, second) if one]
+    return others if signed else [written, *others]

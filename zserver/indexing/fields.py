@@ -20,6 +20,8 @@ Reading = dict[int, list[str]]
 Context = frozenset[tuple[str, int, str]]
 # All that decides a field's terms: its tag, its data and its record's context.
 Occurrence = tuple[str, str, Context]
+# All that decides a field's plan: its indicators, its subfield codes, and which conditions it does not meet.
+Signature = tuple[str, str, tuple[int, ...]]
 
 _NO_CONTEXT: Context = frozenset()
 _positions = lru_cache(maxsize=10_000)(Selector.positions)
@@ -94,9 +96,13 @@ def fields_for(mask: int, rules: FormatRules, record: Record) -> list[tuple[int,
     return found
 
 
+def is_control(tag: str) -> bool:
+    return tag < "010" or tag == LEADER
+
+
 def pieces_of(tag: str, data: str) -> list[str]:
     """Split a field into its indicators, then each subfield with its code in front."""
-    return ["", "a" + data] if tag < "010" or tag == LEADER else data.split(DELIMITER)
+    return ["", "a" + data] if is_control(tag) else data.split(DELIMITER)
 
 
 def codes_of(pieces: Sequence[str]) -> str:
@@ -109,6 +115,13 @@ def codes_of(pieces: Sequence[str]) -> str:
 def chosen(selector: Selector, pieces: Sequence[str]) -> tuple[int, ...]:
     """The positions of the subfields that it selects in a field with one of its tags."""
     return _positions(selector, pieces[0][:2], codes_of(pieces)) if selector.holds(pieces) else ()
+
+
+def signature_of(rules: TagRules, context: Context, pieces: Sequence[str]) -> Signature:
+    unmet: tuple[int, ...] = ()
+    if rules.conditional:
+        unmet = _unmet(rules, context, *[piece for piece in pieces[1:] if piece.startswith(rules.tested)])
+    return pieces[0][:2], codes_of(pieces), unmet
 
 
 def values(selector: Selector, pieces: Sequence[str], positions: Sequence[int], joined: bool) -> list[str]:
@@ -133,11 +146,8 @@ class FieldView:
     def __init__(self, rules: TagRules, occurrence: Occurrence) -> None:
         tag, data, context = occurrence
         self.pieces = pieces = pieces_of(tag, data)
-        codes = (pieces[1][:1] or " ") if len(pieces) == 2 else codes_of(pieces)
-        unmet: tuple[Selector, ...] = ()
-        if rules.conditional:
-            unmet = _unmet(rules, context, *[piece for piece in pieces[1:] if piece.startswith(rules.tested)])
-        self.plan = _plan(rules, pieces[0][:2], codes, unmet, ())
+        signature = signature_of(rules, context, pieces)
+        self.plan = plan_of(rules, signature)
         joined: Reading = {}
         wordless: tuple[int, ...] = ()
         for at in self.plan.subfields:
@@ -145,7 +155,7 @@ class FieldView:
             if not words:  # a subfield of only punctuation must not break a phrase
                 wordless += (at,)
         if wordless:
-            self.plan = _plan(rules, pieces[0][:2], codes, unmet, wordless)
+            self.plan = plan_of(rules, signature, wordless)
         # The field with and without its article, and with apostrophes both dropped and as spaces.
         self.readings = [joined]
         self.filing = joined
@@ -214,18 +224,18 @@ def nonfiling(rules: TagRules, indicators: str) -> int:
 
 
 @lru_cache(maxsize=2000)
-def _unmet(rules: TagRules, context: Context, *tested: str) -> tuple[Selector, ...]:
+def _unmet(rules: TagRules, context: Context, *tested: str) -> tuple[int, ...]:
     return tuple(
-        selector
-        for selector in rules.conditional
+        at
+        for at, selector in enumerate(rules.conditional)
         if not selector.holds(("", *tested)) or (selector.when and selector.when not in context)
     )
 
 
 @lru_cache(maxsize=20_000)
-def _plan(
-    rules: TagRules, indicators: str, codes: str, unmet: tuple[Selector, ...], wordless: tuple[int, ...]
-) -> FieldPlan:
+def plan_of(rules: TagRules, signature: Signature, wordless: tuple[int, ...] = ()) -> FieldPlan:
+    indicators, codes, conditions = signature
+    unmet = [rules.conditional[at] for at in conditions]
     masks: dict[tuple[int, ...], list[int]] = defaultdict(lambda: [0, 0, 0])
     keys = []
     short_forms = [set(short.positions(indicators, codes)) for short in rules.short_forms]

@@ -1,18 +1,18 @@
 """Turns records into index terms and postings. A load spends most of its time here."""
 
 import struct
+from array import array
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache, partial
-from operator import itemgetter
 
 from zserver.indexing import field_spellings, personal_names, positions, selectors, spelling, terms
 from zserver.indexing.call_numbers import SHELF
+from zserver.indexing.field_groups import Columns, GroupWords, groups, joined_columns
 from zserver.indexing.fields import (
     Context,
     FieldPlan,
-    FieldView,
-    Occurrence,
+    Passage,
     chosen,
     context_of,
     leader_of,
@@ -26,19 +26,13 @@ from zserver.indexing.mapping import FormatRules, Mapping, TagRules
 from zserver.indexing.selectors import LEADER, Selector
 from zserver.indexing.terms import Bucket, Key, Term
 from zserver.indexing.word_positions import WordPositions
-from zserver.marc.record import Record
-from zserver.scheduling.scheduler import batched
+from zserver.marc.record import DELIMITER, Record
 from zserver.store import StoredRecord, bitmaps
 
 Postings = dict[Key, Bucket]
-# The numbers of the records that have each field: by its tag, then by its data.
-_RecordsByField = dict[str, dict[str, list[int]]]
-# A field with its records' numbers, plain and packed. For a spelling, the place says when it counts.
-_Written = tuple[FieldView, Occurrence, list[int], bytes]
-_Spelt = tuple[FieldView, str, list[int], bytes]
+# By a field's data, the packed numbers of the records that have it.
+_Fields = dict[str, bytes]
 
-# Records or fields. A step is faster in a loop of its own, as long as they all fit in the processor's cache.
-AT_ONCE = 64
 _MARKS = (terms.MARK, 0, "")
 _pack_one = struct.Struct("I").pack
 
@@ -48,8 +42,8 @@ class Indexer:
 
     def __init__(self, mapping: Mapping) -> None:
         self._mapping = mapping
-        self._fields: dict[tuple[FormatRules, Context], _RecordsByField]
-        self._fields = defaultdict(partial(defaultdict, partial(defaultdict, list)))
+        self._fields: dict[tuple[FormatRules, Context], dict[str, _Fields]]  # then by tag
+        self._fields = defaultdict(partial(defaultdict, partial(defaultdict, bytes)))
         self._headings: Postings = defaultdict(partial(defaultdict, bytes))
         self._words = WordPositions()
         self._keys = KeyPostings()
@@ -61,13 +55,13 @@ class Indexer:
             self._other_terms[term].append(number)
 
     def add_record(self, stored: StoredRecord, record: Record) -> None:
-        rules, number = self._mapping.formats[stored.format], stored.number
-        self._words.begin(number)
-        self._keys.add_values(first_key_values(rules, record), _pack_one(number))
+        rules, packed = self._mapping.formats[stored.format], _pack_one(stored.number)
+        self._words.begin(stored.number)
+        self._keys.add_values(first_key_values(rules, record), packed)
         by_tag = self._fields[rules, context_of(rules, record)]
-        by_tag[LEADER][leader_of(record)].append(number)
-        for tag, data in record.fields:
-            by_tag[tag if tag != "880" else linked_tag(data)][data].append(number)
+        by_tag[LEADER][leader_of(record)] += packed
+        for tag, data in set(record.fields):
+            by_tag[tag if tag != "880" else linked_tag(data)][data] += packed
 
     def finished(self) -> Postings:
         for (rules, context), by_tag in self._fields.items():
@@ -94,75 +88,93 @@ class Indexer:
                 found[mask] += bucket.values()
         return {mask: b"".join(packs) for mask, packs in found.items()}
 
-    def _add_format(self, rules: FormatRules, context: Context, by_tag: _RecordsByField) -> None:
-        for number in sorted(set().union(*by_tag["852"].values())):
+    def _add_format(self, rules: FormatRules, context: Context, by_tag: dict[str, _Fields]) -> None:
+        for number in bitmaps.unpack(b"".join(by_tag["852"].values())):
             self.add_terms(number, [(_MARKS, terms.OWN_LOCATION)])
         # This order decides the word positions, so it must not depend on what else is in the batch.
         for tag in sorted(by_tag.keys() & rules.tags, key=lambda tag: rules.tags[tag].rank):
-            for some in batched(sorted(by_tag.pop(tag).items(), key=itemgetter(0)), AT_ONCE):
-                self._add_fields(rules.tags[tag], tag, context, some)
+            self._add_tag(rules.tags[tag], tag, context, by_tag.pop(tag))
 
-    def _add_fields(
-        self, rules: TagRules, tag: str, context: Context, fields: Iterable[tuple[str, list[int]]]
-    ) -> None:
-        with_keys, with_text = defaultdict(list), list[_Written]()
-        for data, numbers in fields:
-            if len(numbers) == 1:
-                packed = _pack_one(numbers[0])
-            else:  # a field that one record has twice counts once
-                packed = bitmaps.pack(numbers := list(dict.fromkeys(numbers)))
-            field = FieldView(rules, occurrence := (tag, data, context))
-            if field.plan.keys:
-                with_keys[field.plan].append((field.pieces, packed))
-            if field.plan.subfields:
-                with_text.append((field, occurrence, numbers, packed))
-        for plan, alike in with_keys.items():
-            self._keys.add_fields(plan, alike)
-        self._add_text(self._spelt(rules, with_text), positions.earliest(rules.rank))
-        for field, _, _, packed in with_text if rules.personal_name else ():
-            self._add_name(field, rules.personal_name == "unimarc", packed)
+    def _add_tag(self, rules: TagRules, tag: str, context: Context, fields: _Fields) -> None:
+        spellings: dict[str, _Fields] = defaultdict(partial(defaultdict, bytes))  # by place
+        for group in groups(rules, tag, context, fields):
+            if group.plan.keys:
+                self._keys.add_fields(group, list(map(fields.__getitem__, group.fields)))
+            for words in group.words():
+                if rules.personal_name:
+                    self._add_names(words, group.codes, rules.personal_name == "unimarc", fields)
+                if field_spellings.has_spellings(tag):
+                    words = self._spell(words, fields, spellings)
+                self._add_text(rules, words, "", fields)
+        for place, spelt in sorted(spellings.items()):
+            for group in groups(rules, tag, context, spelt):
+                for words in group.words():
+                    self._add_text(rules, words, place, spelt)
 
-    def _spelt(self, rules: TagRules, fields: Iterable[_Written]) -> list[_Spelt]:
-        """Each spelling of each field. Variants that are only single words are indexed here."""
-        spelt: list[_Spelt] = []
-        for written, occurrence, numbers, packed in fields:
-            if occurrence[0] >= "100" and spelling.may_vary(occurrence[1]):
-                views, words = field_spellings.of(rules, occurrence, written)
-                spelt += [(field, place, numbers, packed) for place, field in views]
-                for mask, own in words:
-                    self._words.add_alone(mask, terms.VARIANTS, own, numbers)
-            else:
-                spelt.append((written, "", numbers, packed))
-        return spelt
+    def _spell(self, words: GroupWords, fields: _Fields, spellings: dict[str, _Fields]) -> GroupWords:
+        """Adds to `spellings`, and indexes single variant words. Gives the fields that have no signs."""
+        with_signs = set()
+        for data in filter(spelling.may_vary, words.fields):
+            signed, second, single_words = field_spellings.of(words.plan, data)
+            packed = fields[data]
+            if signed:
+                with_signs.add(data)
+                spellings[terms.WITHOUT_SIGNS][data] += packed
+                spellings[terms.WITH_SIGNS][signed] += packed
+            if second:
+                spellings[terms.VARIANTS][second] += packed
+            for mask, own in single_words:
+                self._words.add_alone(mask, terms.VARIANTS, own, array("I", packed))
+        return words.only([data not in with_signs for data in words.fields]) if with_signs else words
 
-    def _add_text(self, fields: Sequence[_Spelt], earliest: int) -> None:
-        for field, place, numbers, _ in fields:
-            self._words.add_field(field, place, numbers, earliest)
-        for field, place, _, packed in fields:
-            if place != terms.VARIANTS:
-                self._with_text[field.plan] += packed
-            if field.plan.headings:
-                self._add_headings(field, place, packed)
+    def _add_text(self, rules: TagRules, words: GroupWords, place: str, fields: _Fields) -> None:
+        if not (packs := list(map(fields.__getitem__, words.fields))):
+            return
+        self._words.add_fields(words, place, packs, positions.earliest(rules.rank))
+        if place != terms.VARIANTS:
+            self._with_text[words.plan] += b"".join(packs)
+        if words.plan.headings:
+            self._add_headings(words, place, packs)
 
-    def _add_name(self, field: FieldView, is_unimarc: bool, numbers: bytes) -> None:
+    def _add_names(self, words: GroupWords, codes: str, is_unimarc: bool, fields: _Fields) -> None:
         """Under the indexes that have the surname."""
-        mask = next((mask for at, mask in field.plan.subfields.items() if field.pieces[at][0] == "a"), 0)
-        for term in personal_names.name_terms(field.pieces, is_unimarc) if mask else ():
-            self._headings[terms.PERSON, mask, terms.VARIANTS][term] += numbers
+        if mask := next((mask for at, mask in words.plan.subfields.items() if codes[at - 1] == "a"), 0):
+            bucket = self._headings[terms.PERSON, mask, terms.VARIANTS]
+            for data in words.fields:
+                for term in personal_names.name_terms(data.split(DELIMITER), is_unimarc):
+                    bucket[term] += fields[data]
 
-    def _add_headings(self, field: FieldView, place: str, numbers: bytes) -> None:
+    def _add_headings(self, words: GroupWords, place: str, packs: list[bytes]) -> None:
         postings, is_listed = self._headings, place != terms.VARIANTS
-        for passage in field.plan.headings:
+        filing = _texts(words.filing)
+        readings = list(map(_texts, words.readings)) if len(words.readings) > 1 else []
+        for passage in words.plan.headings:
             whole, listed = passage.whole_mask, passage.listed_mask
-            filed = field.heading(passage, field.filing)
-            term = filed if len(filed) <= terms.MAX_TEXT else terms.clip(filed)
+            filed = _headings(filing, passage)
             if listed and is_listed:
-                postings[terms.HEADING, listed, place][term] += numbers
+                _add_each(postings[terms.HEADING, listed, place], filed, packs)
             if unlisted := whole & ~listed if is_listed else whole:
-                postings[terms.VARIANT, unlisted, place][term] += numbers
-            if len(field.readings) > 1:
-                for variant in {field.heading(passage, reading) for reading in field.readings} - {filed}:
-                    postings[terms.VARIANT, whole, place][terms.clip(variant)] += numbers
+                _add_each(postings[terms.VARIANT, unlisted, place], filed, packs)
+            if readings:
+                variants = postings[terms.VARIANT, whole, place]
+                others = [_headings(reading, passage) for reading in readings]
+                for packed, own, *all_forms in zip(packs, filed, *others, strict=True):
+                    for variant in set(all_forms) - {own}:
+                        variants[variant] += packed
+
+
+def _texts(reading: Columns) -> dict[int, list[str]]:
+    return {at: list(map(" ".join, column)) for at, column in reading.items()}
+
+
+def _headings(texts: dict[int, list[str]], passage: Passage) -> list[str]:
+    whole = joined_columns([texts[at] for at in passage.positions])
+    return list(map(terms.clip, whole)) if max(map(len, whole)) > terms.MAX_TEXT else whole
+
+
+def _add_each(bucket: Bucket, texts: list[str], packs: list[bytes]) -> None:
+    for text, packed in zip(texts, packs, strict=True):
+        bucket[text] += packed
 
 
 def first_key_values(rules: FormatRules, record: Record) -> Iterator[tuple[KeyType, int, str]]:

@@ -6,7 +6,7 @@ from functools import lru_cache, partial
 
 from zserver.indexing import terms
 from zserver.indexing.call_numbers import SHELF, CallNumber
-from zserver.indexing.fields import FieldPlan, values
+from zserver.indexing.field_groups import FieldGroup
 from zserver.indexing.keys import KeyType
 from zserver.indexing.terms import Bucket, Key
 
@@ -14,20 +14,20 @@ from zserver.indexing.terms import Bucket, Key
 class KeyPostings:
     def __init__(self) -> None:
         # By kind and index, then by the value as it is written: packed numbers.
-        self._values: dict[tuple[KeyType, int], dict[str, bytearray]]
-        self._values = defaultdict(partial(defaultdict, bytearray))
+        self._values: dict[tuple[KeyType, int], Bucket]
+        self._values = defaultdict(partial(defaultdict, bytes))
 
     def add_values(self, found: Iterable[tuple[KeyType, int, str]], numbers: bytes) -> None:
         for kind, bit, value in found:
             self._values[kind, bit][value] += numbers
 
-    def add_fields(self, plan: FieldPlan, fields: Sequence[tuple[list[str], bytes]]) -> None:
-        """The pieces of fields that have this plan, each with the numbers of its records."""
-        for (selector, bit, kind), positions in plan.keys:
+    def add_fields(self, group: FieldGroup, packs: Sequence[bytes]) -> None:
+        """`packs` has the numbers of each field's records."""
+        for (selector, bit, kind), positions in group.plan.keys:
             assert kind
-            by_value, joined = self._values[kind, bit], kind.joins_subfields
-            for pieces, numbers in fields:
-                for value in values(selector, pieces, positions, joined):
+            by_value = self._values[kind, bit]
+            for column in group.values(selector, positions, kind.joins_subfields):
+                for value, numbers in zip(column, packs, strict=True):
                     by_value[value] += numbers
 
     def postings(self) -> Iterator[tuple[Key, Bucket]]:

@@ -35,8 +35,10 @@ class KeyType:
 
     def stored(self, value: str) -> list[str]:
         """The keys of a value in a record."""
+        if "(" not in value:
+            return [key] if (key := squeeze(value)) else []
         bare = _QUALIFIER.sub("", value)
-        forms = [value, bare, bare.partition(")")[2]] if "(" in value else [value]
+        forms = [value, bare, bare.partition(")")[2]]
         return [key for key in dict.fromkeys(map(squeeze, forms)) if key]
 
     def sought(self, term: str) -> list[str]:

@@ -20,7 +20,7 @@ from zserver.config import BUNDLED, read_toml, validate
 from zserver.indexing import selectors
 
 # Raise this when the same records and mapping would give other terms. Libraries are then told to reindex.
-INDEX_VERSION = 3
+INDEX_VERSION = 4
 
 KindName = Literal[
     "text",

@@ -7,6 +7,7 @@ whole bitmap of positions by some words.
 
 from array import array
 from collections.abc import Collection
+from functools import lru_cache
 from itertools import accumulate, pairwise
 
 from pyroaring import BitMap
@@ -19,6 +20,7 @@ ALONE = END - WORD  # of words that are in no phrase. No line comes within reach
 REACH = 16  # words of different lines are always further apart than this
 
 
+@lru_cache(maxsize=1000)
 def line_size(words: int) -> int:
     """The positions that a line uses. Rounding up makes positions recur, which keeps bitmaps small."""
     return (words + 2 * REACH - 1) // REACH * REACH * WORD

@@ -133,6 +133,17 @@ def words(text: str) -> list[str]:
     return split(fold(text))
 
 
+def plain_words(text: str) -> list[str]:
+    """As `words`, but none if an apostrophe or a non-sorting marker gives the text other readings."""
+    if text.isascii() and "<<" not in text:
+        folded = text.encode().translate(_ASCII).decode()
+    else:
+        folded = "" if _NON_SORTING.match(text) else fold(text)
+    if APOSTROPHE in folded:
+        return []
+    return folded.split() if len(folded) <= MAX_WORD else split(folded)
+
+
 def letters(text: str) -> str | None:
     """Folded text that contains every word of every reading, for a quick filter. None unless ASCII."""
     return (

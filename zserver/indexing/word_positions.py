@@ -2,13 +2,17 @@
 
 from array import array
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
+from itertools import compress
 
 from zserver.indexing import positions, terms
-from zserver.indexing.fields import FieldView, Line, Reading
+from zserver.indexing.field_groups import Columns, GroupWords
+from zserver.indexing.fields import Line
 from zserver.indexing.terms import Bucket, Key
 from zserver.store import BLOCK_SIZE
+
+_NO_ROOM = -1  # in place of a line's first position
 
 
 class WordPositions:
@@ -21,52 +25,59 @@ class WordPositions:
     def begin(self, number: int) -> None:
         self._free[number] = number % BLOCK_SIZE
 
-    def add_field(self, field: FieldView, place: str, numbers: list[int], earliest: int) -> None:
-        """It takes the next free positions of its records, so the order of fields matters."""
-        for reading in field.readings if len(field.readings) == 1 else field.distinct_readings():
-            for line in field.plan.lines:
-                self._add_line(line, reading, place, numbers, earliest)
+    def add_fields(self, group: GroupWords, place: str, packs: Sequence[bytes], earliest: int) -> None:
+        """They take the next free positions of their records, so the order of fields matters."""
+        numbers = array("I", b"".join(packs))
+        for reading in group.distinct_readings:
+            if len(numbers) > len(packs):  # a field is repeated for each of its records
+                rows = [
+                    row for row, packed in enumerate(packs) for _ in range(0, len(packed), numbers.itemsize)
+                ]
+                reading = {at: list(map(column.__getitem__, rows)) for at, column in reading.items()}
+            for line in group.plan.lines:
+                self._add_lines(line, reading, place, numbers, earliest)
 
-    def add_alone(self, mask: int, place: str, words: Iterable[str], numbers: list[int]) -> None:
+    def add_alone(self, mask: int, place: str, words: Iterable[str], numbers: Iterable[int]) -> None:
         """Words that are to be found, but in no phrase."""
         alone = [positions.ALONE + number % BLOCK_SIZE for number in numbers]
         for word in words:
             self._words[mask, place][word].fromlist(alone)
 
-    def _add_line(self, line: Line, reading: Reading, place: str, numbers: list[int], earliest: int) -> None:
-        subfields, breaks = line.subfields, line.breaks
-        count = 0
-        for at in subfields:
-            count += len(reading[at])
-        free, size, step = self._free, positions.line_size(count), positions.WORD
-        starts = []
-        for number in numbers:
+    def _add_lines(
+        self, line: Line, reading: Columns, place: str, numbers: Sequence[int], earliest: int
+    ) -> None:
+        counts = map(sum, zip(*[map(len, reading[at]) for at in line.subfields], strict=True))
+        free, starts, step = self._free, [], positions.WORD
+        for number, size in zip(numbers, map(positions.line_size, counts), strict=True):
             here = free[number]
             if here < earliest:
                 here = earliest + number % BLOCK_SIZE
             free[number] = end = here + size
-            if end < positions.END:
-                starts.append(here)
-            else:
-                self.overlong.add(number)
-                for at, mask in subfields.items():
-                    self.add_alone(mask, place, reading[at], [number])
-        offset = 0
-        for at, mask in subfields.items() if starts else ():
-            if at in breaks:
-                for index in breaks[at]:
-                    self._breaks[mask & index.mask][index.name].fromlist([start + offset for start in starts])
-            words = self._words[mask, place]
-            if len(starts) == 1:  # the usual case, and a load's innermost loop
-                here = starts[0] + offset
-                for word in reading[at]:
-                    words[word].append(here)
+            starts.append(here if end < positions.END else _NO_ROOM)
+        if _NO_ROOM in starts:
+            self._add_overlong(line, reading, place, numbers, starts)
+            fits = [start != _NO_ROOM for start in starts]
+            starts = list(compress(starts, fits))
+            reading = {at: list(compress(reading[at], fits)) for at in line.subfields}
+        for at, mask in line.subfields.items() if starts else ():
+            for index in line.breaks.get(at, ()):
+                self._breaks[mask & index.mask][index.name].fromlist(starts)
+            by_word, ends = self._words[mask, place], []
+            for here, words in zip(starts, reading[at], strict=True):
+                for word in words:  # a load's innermost loop
+                    by_word[word].append(here)
                     here += step
-                offset = here - starts[0]
-            else:
-                for word in reading[at]:
-                    words[word].fromlist([start + offset for start in starts])
-                    offset += step
+                ends.append(here)
+            starts = ends
+
+    def _add_overlong(
+        self, line: Line, reading: Columns, place: str, numbers: Sequence[int], starts: list[int]
+    ) -> None:
+        for row, number in enumerate(numbers):
+            if starts[row] == _NO_ROOM:
+                self.overlong.add(number)
+                for at, mask in line.subfields.items():
+                    self.add_alone(mask, place, reading[at][row], [number])
 
     def postings(self) -> Iterator[tuple[Key, Bucket]]:
         for (mask, place), words in self._words.items():

@@ -80,10 +80,10 @@ class _Checker:
             postings: Postings = {}
             for key in list(arrived):
                 _, put = posting_batches.gathered(arrived.pop(key))
-                for letter, bucket in posting_batches.with_words(block, key[0], put):
-                    postings[letter, *key[1:]] = bucket
+                for letter, packs in posting_batches.with_words(block, key[0], put.values()):
+                    postings[letter, *key[1:]] = dict(zip(put, packs, strict=True))
                     if letter == terms.WORD:
-                        yield from (f"the word list lacks {word!r}" for word in bucket if word not in words)
+                        yield from (f"the word list lacks {word!r}" for word in put if word not in words)
             yield from self._compare(block, postings, sort_rows, keys)
         for block in unvisited:
             yield from self._compare(block, {}, (), ())

@@ -14,7 +14,7 @@ from pyroaring import BitMap
 from zserver.config.profiles import Profile
 from zserver.hiding import splitting
 from zserver.indexing import inventory_terms, terms, totals, vocabulary
-from zserver.indexing.indexer import AT_ONCE, Indexer, Postings
+from zserver.indexing.indexer import Indexer, Postings
 from zserver.indexing.mapping import Mapping, mapping_from
 from zserver.indexing.sort_keys import SortRow, sort_rows
 from zserver.indexing.terms import Key, Term
@@ -29,6 +29,7 @@ from zserver.scheduling.scheduler import batched
 from zserver.store import BLOCK_SIZE, FieldClass, StoredRecord, Writer, bitmaps
 from zserver.store.writer import PostingColumns
 
+_AT_ONCE = 64  # records. A step is faster in a loop of its own, if they all fit in the processor's cache
 _MOST_PENDING = 200 << 20  # bytes of buffered postings, which bounds a load's memory
 # A finished block is written a little after each batch. All at once, it would leave the workers idle.
 _ROWS_TO_A_BATCH = 150_000
@@ -58,7 +59,7 @@ def index_changes(mapping: str, changes: Changes, profiles: Sequence[Profile] = 
     copier = Copier(profiles)
     for block, numbers in groupby(sorted(old | new), lambda number: number // BLOCK_SIZE):
         taken, put = Indexer(rules), Indexer(rules)
-        for some in batched([_Change(one, old.get(one), new.get(one)) for one in numbers], AT_ONCE):
+        for some in batched([_Change(one, old.get(one), new.get(one)) for one in numbers], _AT_ONCE):
             for row in _index_fields(rules, some, taken, put):
                 stored, prepared = new[row[0]], row[-1]
                 copies = copier.copies(stored.marc, prepared) if isinstance(prepared, bytes) else None

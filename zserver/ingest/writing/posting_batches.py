@@ -1,8 +1,7 @@
 """Postings on their way to the store. Workers serialize and merge them, to spare the one writer."""
 
 import marshal
-from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from enum import Enum
 from itertools import repeat
 from typing import Any, NamedTuple
@@ -57,38 +56,37 @@ def gathered(batches: Iterable[PostingBatch]) -> tuple[Bucket, Bucket]:
     return taken, put
 
 
-def with_words(block: int, letter: str, bucket: Bucket) -> list[tuple[str, Bucket]]:
-    """The bucket with its letter. A bucket of positions also gives the bucket of its words."""
+def with_words(block: int, letter: str, packs: Collection[bytes]) -> list[tuple[str, Collection[bytes]]]:
+    """The packed postings with their letter. Those of positions also give those of their words."""
     if letter != terms.POSITIONS:
-        return [(letter, bucket)]
-    words = dict(zip(bucket, positions.numbers_of_each(block, bucket.values()), strict=True))
-    return [(terms.WORD, words), (letter, bucket)]
+        return [(letter, packs)]
+    return [(terms.WORD, positions.numbers_of_each(block, packs)), (letter, packs)]
 
 
 def as_columns(group: PostingGroup) -> bytes:
     """Serialized, for `read_columns`: the postings to take away and to put in, in the table's order."""
     block, letter, batches = group
-    taken, put = (defaultdict[str, PostingColumns](lambda: PostingColumns([], [], [])) for _ in range(2))
+    taken, put = dict[int, Bucket](), dict[int, Bucket]()
     for field in sorted(batches):
-        for by_letter, whole in zip((taken, put), gathered(batches.pop(field)), strict=True):
-            for lead, bucket in with_words(block, letter, whole):
-                columns = by_letter[lead]
-                columns.terms.extend([lead + text for text in bucket])
-                columns.fields.extend(repeat(field, len(bucket)))
-                columns.bitmaps.extend(bitmaps.encoded(bucket.values()))
-    return serialized([tuple(_by_term([*one.values()])) for one in (taken, put)])
+        taken[field], put[field] = gathered(batches.pop(field))
+    return serialized([tuple(_in_order(block, letter, buckets)) for buckets in (taken, put)])
 
 
-def _by_term(parts: list[PostingColumns]) -> PostingColumns:
-    """Joins the parts, each sorted. Words and positions have the same texts, so one sort does for both."""
-    first = parts[0].terms
-    order = sorted(range(len(first)), key=first.__getitem__)
-    joined = PostingColumns([], [], [])
-    for part in parts:
-        joined.terms.extend(map(part.terms.__getitem__, order))
-        joined.fields.extend(map(part.fields.__getitem__, order))
-        joined.bitmaps.extend(map(part.bitmaps.__getitem__, order))
-    return joined
+def _in_order(block: int, letter: str, buckets: dict[int, Bucket]) -> PostingColumns:
+    """It empties `buckets`, which are by field class."""
+    texts, fields, packs = list[str](), list[int](), list[bytes]()
+    for field in list(buckets):
+        texts += (bucket := buckets.pop(field))
+        fields += repeat(field, len(bucket))
+        packs += bucket.values()
+    order = sorted(range(len(texts)), key=texts.__getitem__)
+    texts, fields = list(map(texts.__getitem__, order)), list(map(fields.__getitem__, order))
+    columns = PostingColumns([], [], [])
+    for lead, own in with_words(block, letter, list(map(packs.__getitem__, order))):
+        columns.terms.extend([lead + text for text in texts])
+        columns.fields.extend(fields)
+        columns.bitmaps.extend(bitmaps.encoded(own))
+    return columns
 
 
 def read_columns(data: bytes) -> tuple[PostingColumns, PostingColumns]:
