@@ -45,7 +45,7 @@ def test_init_then_load_then_serve(sqlite_library, tmp_path):
     assert set(tmp_path.iterdir()) == before
     assert in_force(printed) == {"id": "999$c", "item_layout": "koha", "private_fields": ["590", "960"]}
     for said in (
-        "1 records have no 001 and 2 records repeat",
+        "1 record has no 001 and 2 records repeat",
         "MAIN/adult (1)",
         "BK (2), REF (1)",
         "541 (1)",

@@ -201,7 +201,7 @@ def test_an_item_that_outgrows_a_field_in_marc8_does_not_cost_its_record(sqlite_
         return snapshot.fetch(found, found.numbers())[0].render(RecordRequest(snapshot.settings.records))[1]
 
     with sqlite_library.catalogue() as catalogue:
-        assert b"1 fields of holdings were left out" in catalogue.read(rendered)
+        assert b"1 field of holdings was left out" in catalogue.read(rendered)
 
 
 @pytest.mark.parametrize("name", [b"Default", b"x" * 200, b"x" * 500])

@@ -5,8 +5,9 @@ import sys
 import click
 
 from zserver.cli import options
-from zserver.cli.options import SettingsSource, counted
+from zserver.cli.options import SettingsSource
 from zserver.config import passwords
+from zserver.wording import counted
 
 
 @click.command()

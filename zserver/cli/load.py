@@ -9,9 +9,10 @@ from typing import Any
 import click
 
 from zserver.cli import options
-from zserver.cli.options import SettingsSource, counted
+from zserver.cli.options import SettingsSource
 from zserver.config import databases
 from zserver.config.types import DateOrder
+from zserver.wording import counted
 
 
 def _encoding(_context: click.Context, _option: click.Parameter, name: str | None) -> str | None:

@@ -66,7 +66,3 @@ def with_setup(command: Callable[..., None]) -> Callable[..., None]:
         command(SettingsSource(config, {"store.url": store}), **arguments)
 
     return wrapped
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"

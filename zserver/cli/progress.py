@@ -9,10 +9,11 @@ from rich.console import Console
 from rich.progress import Progress
 
 from zserver.cli import streams
-from zserver.cli.options import SET_ASIDE, counted, printable
+from zserver.cli.options import SET_ASIDE, printable
 from zserver.ingest.raw import DataKind, Raw
 from zserver.ingest.report import Counts, LoadReport, Observer
 from zserver.ingest.sources.rejects import Rejects
+from zserver.wording import counted
 
 _MOST_PRINTED = 50
 _RECORDS_TO_A_LINE = 25_000

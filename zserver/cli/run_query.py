@@ -7,7 +7,7 @@ import click
 
 from zserver.catalogue import Catalogue, Client, Snapshot
 from zserver.catalogue.client import OWNER
-from zserver.cli.options import counted, printable
+from zserver.cli.options import printable
 from zserver.cli.results import Output, SearchResult
 from zserver.client import origin
 from zserver.client.targets import Target
@@ -25,6 +25,7 @@ from zserver.query import pqf
 from zserver.query.tree import Boolean, Query
 from zserver.records import RecordRequest, VisibleRecord, composing
 from zserver.records.summary import summarise
+from zserver.wording import counted
 
 _AT_ONCE = 200  # targets
 

@@ -8,8 +8,9 @@ import click
 
 from zserver import signals
 from zserver.cli import options
-from zserver.cli.options import SettingsSource, counted
+from zserver.cli.options import SettingsSource
 from zserver.config import DEFAULT_DATABASE, container_variables, sources
+from zserver.wording import counted
 
 if TYPE_CHECKING:
     from zserver.server.listening import Sockets

@@ -22,6 +22,7 @@ from zserver.inventory.model import Inventory
 from zserver.marc.formats import iso2709
 from zserver.marc.record import Record
 from zserver.store import Store, StoredRecord
+from zserver.wording import agreeing, counted
 
 
 def export(store: Store, name: str, destination: str, observer: Observer) -> int:
@@ -94,7 +95,8 @@ def _write(store: Store, name: str, folder: Path, observer: Observer) -> int:
             write_row(DataKind.SUPPRESSIONS, record_id, {"suppressed": True, "cause": "command"})
     if oversize:
         observer.warn(
-            f"{oversize:,} records are too long for ISO 2709 to give their lengths. zserver loads them; "
+            f"{counted(oversize, 'record is', 'records are')} too long for ISO 2709 to give "
+            f"{agreeing(oversize, 'its length', 'their lengths')}. zserver loads such records; "
             "other programs may not"
         )
     return count

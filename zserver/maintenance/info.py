@@ -1,5 +1,6 @@
 """`zserver info`: what a store holds."""
 
+import re
 import time
 from collections import Counter
 from collections.abc import Iterator
@@ -31,7 +32,9 @@ def lines(store: Store, settings: Settings, name: str | None) -> Iterator[str]:
             yield f"\nDatabase {database.name} ({own.access}){', also as ' if also else ''}{', '.join(also)}"
             records = {_FORMATS[form]: count for form, count in reader.formats(database.id).items()}
             counts = (records or {"records": 0}) | _inventory(reader, database.id)
-            yield from (f"{count:>12,} {what}" for what, count in counts.items())
+            yield from (
+                f"{count:>12,} {_of_one(what) if count == 1 else what}" for what, count in counts.items()
+            )
             if with_rules(reader.layout(database.id).mapping, ()) != mapping:
                 yield (
                     "Its index is by another mapping than the settings give: "
@@ -57,6 +60,11 @@ def _feeds(statuses: list[FeedStatus], settings: Settings, name: str | None) -> 
     for database, kind in configured_feeds(settings, name):
         if (database.casefold(), kind.name) not in known:
             yield f"\nFeed of {database}: {kind.name}\n  No pass has ended yet"
+
+
+def _of_one(what: str) -> str:
+    """The first plural in a heading is its noun. A library's name comes after it, and stays as it is."""
+    return re.sub(r"s\b", "", what, count=1).replace("record that are", "record that is")
 
 
 def _moment(seconds: float) -> str:

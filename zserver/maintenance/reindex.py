@@ -20,6 +20,7 @@ from zserver.ingest.writing.profile_copies import profiles_for
 from zserver.inventory.model import Inventory
 from zserver.maintenance import format_0001, mapping_0001
 from zserver.store import Store, StoredRecord, Writer
+from zserver.wording import counted
 
 # What is counted, in the words of the report.
 RECORDS, HIDDEN, SHOWN = "reindexed", "now suppressed", "no longer suppressed"
@@ -128,8 +129,9 @@ def _apply_hiding(
         untested += own_untested
     if untested:
         observer.warn(
-            f"{untested:,} holdings are from holdings records that an earlier release did not keep, so "
-            "the new rules of suppress_when could not be applied to them: load those holdings records again"
+            f"{counted(untested, 'holding is', 'holdings are')} from holdings records that an earlier "
+            "release did not keep, so the new rules of suppress_when could not be applied: "
+            "load those holdings records again"
         )
     return counts
 

@@ -12,6 +12,7 @@ from zserver.ingest.raw import DataKind
 from zserver.ingest.sources import headers
 from zserver.inventory import status_words
 from zserver.maintenance.export_statistics import Copy, ExportStatistics, Reading, id_sources
+from zserver.wording import agreeing, counted, singular
 
 _WIDTH, _MOST_LISTED = 110, 200
 _STAFF_ONLY = re.compile(r"(?i)(?<![a-z])(?:staff|tech|office|shadow|suppress|hidden|internal|unassigned)")
@@ -22,7 +23,9 @@ def lines(reading: Reading, database: str) -> Iterator[str]:
     found = reading.found
     table, layout = f"databases.{key(database)}", _chosen_layout(found)
     copies = Counter({one: count for one, count in found.copies.items() if one.layout in ("", layout)})
-    read = ", ".join(f"{count:,} {kind.lower()}" for kind, count in found.kinds.items()) or "nothing"
+    read = (
+        ", ".join(counted(count, singular(kind.lower())) for kind, count in found.kinds.items()) or "nothing"
+    )
     yield from comment(f"Settings that fit this export, in which zserver init read {read}.")
     yield from comment("A line that starts with # and no space is a suggestion: take the # away to use it.")
     for reason, count in found.set_aside.most_common(5):
@@ -105,8 +108,10 @@ def _id(found: ExportStatistics, layout: str | None) -> Iterator[str]:
             yield f"#id = {value(own)}"
         return
     lacking, repeated = records - found.with_id["001"], found.repeated_id["001"]
-    faults = [f"{lacking:,} records have no 001"] * bool(lacking)
-    faults += [f"{repeated:,} records repeat the 001 of an earlier one"] * bool(repeated)
+    faults = [f"{counted(lacking, 'record has', 'records have')} no 001"] * bool(lacking)
+    faults += [f"{counted(repeated, 'record repeats', 'records repeat')} the 001 of an earlier one"] * bool(
+        repeated
+    )
     if usable and not named["001"]:
         yield from comment(f"{' and '.join(faults)}, but each has an id of its own here.")
         yield f"id = {value(own if own in usable else usable[0])}"
@@ -139,9 +144,11 @@ def _layout(found: ExportStatistics, layout: str | None, copies: Counter[Copy]) 
     items = sum(count for one, count in copies.items() if one.layout and one.is_item)
     hidden = sum(count for one, count in copies.items() if one.layout and one.is_hidden)
     yield from comment(
-        f"{found.layouts[layout]:,} of {records:,} records have item fields as {system.name} writes them, "
-        f"with {items:,} items. The fields themselves are not sent. The layout hides {hidden:,} copies and "
-        f"{found.suppressed[layout]:,} records. {system.caveat}"
+        f"{found.layouts[layout]:,} of {counted(records, 'record')} "
+        f"{agreeing(found.layouts[layout], 'has', 'have')} item fields as {system.name} writes them, "
+        f"with {counted(items, 'item')}. The fields themselves are not sent. The layout hides "
+        f"{counted(hidden, 'copy', 'copies')} and {counted(found.suppressed[layout], 'record')}. "
+        f"{system.caveat}"
     )
     yield f"item_layout = {value(layout)}"
     if others := {name: count for name, count in found.layouts.items() if name != layout}:

@@ -27,6 +27,7 @@ from zserver.marc.formats import marcxml
 from zserver.marc.record import is_yes
 from zserver.store import Writer
 from zserver.store.library_system import LibrarySystem
+from zserver.wording import counted
 
 Values = dict[str, Any]
 
@@ -244,7 +245,8 @@ def _remind(observer: Observer, unmended: Sequence[str]) -> None:
     for report in unmended[:_MOST_REMINDERS]:
         observer.warn(f"still set aside, and missing from the catalogue or out of date in it: {report}")
     if more := len(unmended[_MOST_REMINDERS:]):
-        observer.warn(f"{more:,} more rows are still set aside: `zserver sync --full` lists them")
+        rows = counted(more, "more row is", "more rows are")
+        observer.warn(f"{rows} still set aside: `zserver sync --full` lists them all")
 
 
 def _text(value: object) -> str:

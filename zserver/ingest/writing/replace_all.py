@@ -10,6 +10,7 @@ from zserver.ingest.writing.drafts import LISTS, Draft
 from zserver.ingest.writing.editor import Changes, Editor
 from zserver.ingest.writing.seen import Seen
 from zserver.store import Writer
+from zserver.wording import agreeing, counted, singular
 
 
 def check(editor: Editor, report: LoadReport, held: int, is_cut_short: bool) -> None:
@@ -20,7 +21,7 @@ def check(editor: Editor, report: LoadReport, held: int, is_cut_short: bool) -> 
     if (DataKind.RECORDS in report.counts or not report.counts) and (
         is_mass_deletion(held - brought, brought) or not brought
     ):
-        raise _incomplete(f"it has {brought:,} records, and the database {held:,}")
+        raise _incomplete(f"it has {counted(brought, 'record')}, and the database {held:,}")
 
 
 def _incomplete(why: str) -> Failure:
@@ -44,13 +45,15 @@ def sweep(
         yield editor.write(drafts)
     if not force and editor.nameless and (deleted := report.counts[DataKind.RECORDS].deleted):
         raise Failure(
-            f"{deleted:,} records would be deleted, but {editor.nameless:,} that were set aside have no "
-            "id that can be read, and may be among them. Nothing was changed; mend them, or give --force"
+            f"{counted(deleted, 'record')} would be deleted, but "
+            f"{counted(editor.nameless, 'that was set aside has', 'that were set aside have')} no id that "
+            f"can be read, and may be among them. Nothing was changed; "
+            f"mend {agreeing(editor.nameless, 'it', 'them')}, or give --force"
         )
     for kind, counts in report.counts.items():
         kept = counts.added + counts.replaced
         if not force and DataKind.RECORDS not in kinds and is_mass_deletion(counts.deleted, kept):
-            lost = f"{counts.deleted:,} {kind.value.lower()}"
+            lost = counted(counts.deleted, singular(kind.value.lower()))
             raise _incomplete(f"it would delete {lost}, which is more than it has")
 
 

@@ -8,6 +8,7 @@ from itertools import accumulate
 from operator import add
 
 from zserver.marc.record import BadRecord, CutShort, RawField, Record
+from zserver.wording import counted
 
 END_OF_FIELD = b"\x1e"
 END_OF_RECORD = b"\x1d"
@@ -70,7 +71,7 @@ def take_apart(data: bytes) -> tuple[bytes, list[RawField]]:
         return leader, located
     if len(pieces) == len(tags):  # lengths overflowed, or were counted in another character set
         return leader, in_order
-    raise BadRecord(f"its directory lists {len(tags)} fields, but it has {len(pieces)}")
+    raise BadRecord(f"its directory lists {counted(len(tags), 'field')}, but it has {len(pieces)}")
 
 
 def tags_in(directory: bytes) -> tuple[bytes, ...]:

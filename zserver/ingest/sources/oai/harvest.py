@@ -23,6 +23,7 @@ from zserver.ingest.sources.oai.provider import Provider
 from zserver.ingest.sources.oai.state import KEY, SOURCE, State
 from zserver.marc.formats.marcxml import OaiHeader, suppression
 from zserver.store import Writer
+from zserver.wording import agreeing, counted
 
 _MOST_GATHERED = 256 << 20  # bytes
 _DAY = 86_400
@@ -190,8 +191,9 @@ class _Harvest:
                 guard.check_deletions(f"the provider {self._provider.name}", "records", gone, kept)
                 if is_short:
                     raise Failure(
-                        f"{self._shortfall(state)}. The {gone:,} that it lacks are left as they were; "
-                        "give --force if they have gone"
+                        f"{self._shortfall(state)}. The {gone:,} that it lacks "
+                        f"{agreeing(gone, 'is left as it was', 'are left as they were')}; "
+                        f"give --force if {agreeing(gone, 'it has', 'they have')} gone"
                     )
             if first and is_short and state.received != first.received:
                 raise Failure(f"{self._shortfall(state)}, after {first.received:,} the time before")
@@ -213,7 +215,8 @@ class _Harvest:
             self._compare(self._list(_from_the_start(state), is_new=False), first=state)
 
     def _shortfall(self, state: State) -> str:
-        return f"{self._provider.name} announced {state.list_size:,} records, and sent {state.received:,}"
+        announced = counted(state.list_size or 0, "record")
+        return f"{self._provider.name} announced {announced}, and sent {state.received:,}"
 
 
 class _Overtaken(Failure):
