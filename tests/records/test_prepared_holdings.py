@@ -88,10 +88,11 @@ def test_spliced_holdings_equal_composed_ones(stocked, profile):
         for database in ("Default", "Default/Hill"):
             found = snapshot.search([database], Term("", use="id", relation=Relation.ALWAYS))
             for hit in snapshot.fetch(found, found.numbers()):
+                has_holdings = not hit.visible().is_bare
                 for form in FORMS:
                     wanted = RecordRequest(snapshot.settings.records, *form)
                     assert hit.render(wanted) == records.render(hit.visible(), wanted), (hit.stored.id, form)
-                    splices.append(hit.visible_for(wanted).is_bare and not hit.visible().is_bare)
+                    splices.append(has_holdings and hit.visible_for(wanted).is_bare)
 
     with stocked.catalogue() as catalogue:
         catalogue.read(compare, Client("127.0.0.1"))  # with another profile's shaped copies
