@@ -295,7 +295,7 @@ class Views:
 
     def _reindex_warnings(self, view: View) -> Iterator[str]:
         name, stale = view.scope.database.name, view.scope.stale
-        cure = f"run `zserver reindex --database {name}`; the server can stay up"
+        cure = f"run `zserver reindex --database {name}` with these settings; the server can stay up"
         if with_rules(view.scope.layout.mapping, ()) != self._mapping:
             yield (
                 f"Database {name} was indexed by another mapping than the settings give, and is searched by "

@@ -38,7 +38,7 @@ def lines(store: Store, settings: Settings, name: str | None) -> Iterator[str]:
             if with_rules(reader.layout(database.id).mapping, ()) != mapping:
                 yield (
                     "Its index is by another mapping than the settings give: "
-                    f"run `zserver reindex --database {database.name}`"
+                    f"run `zserver reindex --database {database.name}` with them"
                 )
         yield from _feeds(reader.feed_statuses(), settings, name)
 
