@@ -1,6 +1,6 @@
 """Analyses one MARC field by the mapping, into words, passages and keys.
 
-Indexing and checking a candidate both read fields through this module, so they cannot disagree.
+Indexing and checking a candidate both follow the plans that are made here. See also `field_groups`.
 """
 
 from collections import defaultdict
