@@ -1,5 +1,6 @@
 import asyncio
 import socket
+import struct
 import time
 from collections import Counter
 from contextlib import closing
@@ -181,3 +182,24 @@ def test_a_watched_socket_may_be_closed_by_another_thread():
         return await begin(Scheduler(), work)
 
     assert uvloop.run(main()) == "closed"
+
+
+def test_a_reset_that_follows_some_input_wakes_the_next_wait_too():
+    with socket.create_server(("127.0.0.1", 0)) as listening:
+        ours, theirs = socket.create_connection(listening.getsockname()), listening.accept()[0]
+    watcher = InputWatcher(ours.fileno())
+
+    def break_off():
+        theirs.send(b"half")
+        theirs.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+        theirs.close()
+
+    def work():
+        asyncio.get_running_loop().call_soon(break_off)
+        return watcher.until_ready(5), ours.recv(9), watcher.until_ready(5)
+
+    async def main():
+        return await begin(Scheduler(), work)
+
+    with ours, closing(watcher):
+        assert uvloop.run(main()) == (True, b"half", True)

@@ -12,7 +12,7 @@ from math import inf
 from time import monotonic
 from typing import Any, TypeVar
 
-from zserver.scheduling.scheduler import Job, current_job
+from zserver.scheduling.scheduler import Job, current_job, maybe_yield
 
 T = TypeVar("T")
 
@@ -94,12 +94,17 @@ class InputWatcher:
     def __init__(self, socket: int) -> None:
         # A copy, since another thread may close the socket while the loop has it.
         self._socket = os.fdopen(os.dup(socket), "rb", buffering=0)
+        self._poll = select.poll()
+        self._poll.register(self._socket, select.POLLIN)
         self._loop: asyncio.AbstractEventLoop | None = None  # the one that has it
         self._waiting: Job | None = None
 
     def until_ready(self, seconds: float) -> bool:
         if not (job := current_job()):
-            return until_ready(self._socket.fileno(), seconds)
+            return bool(self._poll.poll(seconds * 1000))
+        if self._poll.poll(0):  # uvloop reports a reset only once, and then drops the socket
+            maybe_yield()
+            return True
         if self._loop is not (loop := asyncio.get_running_loop()):
             loop.add_reader(self._socket.fileno(), self._wake)
         self._loop, self._waiting, end = loop, job, monotonic() + seconds
