@@ -1,3 +1,4 @@
+import json
 import logging
 import re
 
@@ -8,7 +9,7 @@ from tests.support.servers import ROOT
 from zserver.config import load_settings
 from zserver.diagnostics import Condition
 from zserver.indexing.mapping import mapping_from
-from zserver.indexing.mapping_file import configured_mapping
+from zserver.indexing.mapping_file import INDEX_VERSION, configured_mapping
 from zserver.ingest.report import Observer
 from zserver.maintenance.reindex import reindex
 from zserver.query import tree
@@ -118,3 +119,17 @@ def test_a_reindex_without_the_library_s_mapping_says_what_is_lost(sqlite_librar
     assert "lacks" not in sqlite_library.run("reindex")
     sqlite_library.configure("")
     assert "lacks donor" in sqlite_library.run("reindex")
+
+
+def test_an_index_of_another_version_is_not_written_to(library):
+    """A changed record's old terms are derived again, to be taken away, and would now come out otherwise."""
+    library.load(titled("a", "Zebra crossing"))
+    [(mapping,)] = library.sql("SELECT mapping FROM mappings")
+    older = json.dumps(json.loads(mapping) | {"version": INDEX_VERSION - 1}).replace("'", "''")
+    library.sql(f"UPDATE mappings SET mapping = '{older}'")
+    (changed := library.folder / "changed.mrc").write_bytes(titled("a", "Crossing zebra"))
+    assert "run `zserver reindex --database Default`" in library.run("load", str(changed), status=1)
+    assert b"Zebra crossing" in bytes(library.sql("SELECT marc FROM records")[0][0])
+    library.run("reindex")
+    assert "1 replaced" in library.run("load", str(changed))
+    library.run("check")

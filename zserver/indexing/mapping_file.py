@@ -19,7 +19,7 @@ from pydantic import (
 from zserver.config import BUNDLED, read_toml, validate
 from zserver.indexing import selectors
 
-# Raise this when the same records and mapping would give other terms. Libraries are then told to reindex.
+# Raise this when the same records and mapping would give other terms. A load then needs a reindex first.
 INDEX_VERSION = 4
 
 KindName = Literal[

@@ -13,7 +13,8 @@ from itertools import chain
 from zserver.config import Settings, store_check
 from zserver.config.hiding import Hiding
 from zserver.errors import Failure, SettingsError
-from zserver.indexing.mapping_file import configured_mapping, with_rules
+from zserver.indexing.mapping import mapping_from
+from zserver.indexing.mapping_file import INDEX_VERSION, configured_mapping, with_rules
 from zserver.ingest.batches import BATCH_RECORDS, raw_batches
 from zserver.ingest.decoding import DecodeOptions, decode_batch
 from zserver.ingest.edits import Deletion, Edit, Rejected, RowEdit
@@ -189,6 +190,11 @@ class Loader:
     def _index(self, writer: Writer, database: int, workers: ProcessPool, changes: Iterable[Changes]) -> None:
         """Update the index with these changes."""
         index, profiles = PendingIndex(writer, database, workers), profiles_for(self._settings, self._name)
+        if mapping_from(index.mapping).file.version != INDEX_VERSION:  # its old terms could not be derived
+            raise Failure(
+                f"database {self._name} was indexed by another version of zserver: "
+                f"run `zserver reindex --database {self._name}` with your settings. Nothing was changed"
+            )
         derive = partial(index_changes, index.mapping, profiles=profiles)
         for _, delta in workers.map(derive, filter(any, changes)):
             index.add(delta)
