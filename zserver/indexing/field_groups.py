@@ -1,6 +1,8 @@
 """Analyses many fields at once, for a load: those with the same subfields are read column by column.
 
-The result is what `FieldView` gives for each field, which is left to do any field that has several readings.
+The result is what `FieldView` gives for each field. It still does those with an article, an apostrophe or a
+subfield without words. Word positions follow the order in which fields come from here, so the order of two
+fields must not depend on what others there are.
 """
 
 import re
@@ -84,7 +86,7 @@ class FieldGroup:
         return list(map(joined_columns, parts))
 
     def words(self) -> Iterator[GroupWords]:
-        """Two fields come in the same order whatever others are in the group."""
+        """The words of each field that has any."""
         fields = self.fields
         if nonfiling(self._rules, self.indicators):
             yield from self._one_by_one(fields)
@@ -99,21 +101,21 @@ class FieldGroup:
             yield GroupWords(self.plan, fields, columns, [columns], [columns])
 
     def _one_by_one(self, fields: Iterable[str]) -> Iterator[GroupWords]:
-        alike = defaultdict(list)
+        alike: dict[tuple[int, ...], dict[str, FieldView]] = defaultdict(dict)
         for data in fields:
             view = FieldView(self._rules, (self._tag, data, self._context))
-            if view.plan.subfields:
-                distinct = view.distinct_readings()
-                row = (view.plan, data, view.filing, *view.readings, *distinct)
-                alike[len(view.readings), len(distinct), *view.plan.subfields].append(row)
+            if view.plan.subfields:  # within a group, these decide the plan
+                alike[len(view.readings), len(view.distinct_readings()), *view.plan.subfields][data] = view
         for key in sorted(alike):
-            plans, own, *by_reading = zip(*alike[key], strict=True)
-            filing, *readings = map(_as_columns, by_reading)
-            yield GroupWords(plans[0], list(own), filing, readings[: key[0]], readings[key[0] :])
+            views = list(alike[key].values())
+            [filing] = _as_columns([view.filing] for view in views)
+            readings = _as_columns(view.readings for view in views)
+            distinct = _as_columns(view.distinct_readings() for view in views)
+            yield GroupWords(views[0].plan, list(alike[key]), filing, readings, distinct)
 
 
 def groups(rules: TagRules, tag: str, context: Context, fields: Iterable[str]) -> Iterator[FieldGroup]:
-    """Two fields come in the same order whatever others there are."""
+    """Sorts the fields of one tag into groups."""
     outlines = _outlines(rules, tag, in_order := sorted(fields))
     alike: dict[Signature, list[str]] = defaultdict(list)
     by_outline = {one: alike[_signature(rules, tag, context, one)] for one in set(outlines)}
@@ -129,7 +131,8 @@ def joined_columns(columns: Sequence[list[str]]) -> list[str]:
 
 def _outlines(rules: TagRules, tag: str, fields: list[str]) -> list[str]:
     """Each field without the text of its subfields, except those that a condition tests."""
-    if not fields or "" in rules.tested or (rules.tested and is_control(tag)):
+    tests_all = "" in rules.tested or (rules.tested and is_control(tag))  # `if=` has no code
+    if tests_all or not fields:
         return fields
     if is_control(tag):
         return [""] * len(fields)
@@ -138,7 +141,7 @@ def _outlines(rules: TagRules, tag: str, fields: list[str]) -> list[str]:
 
 @lru_cache(maxsize=100)
 def _untested(tested: tuple[str, ...]) -> re.Pattern[str]:
-    """Matches a subfield that has none of these codes, and captures its code."""
+    """Matches a subfield that has none of these codes, and captures its code, so that `split` keeps it."""
     return re.compile(f"({DELIMITER}[^{re.escape(''.join(tested))}{_BETWEEN}])[^{DELIMITER}]*")
 
 
@@ -147,5 +150,7 @@ def _signature(rules: TagRules, tag: str, context: Context, outline: str) -> Sig
     return signature_of(rules, context, pieces_of(tag, outline))
 
 
-def _as_columns(readings: Sequence[Reading]) -> Columns:
-    return {at: [reading[at] for reading in readings] for at in readings[0]}
+def _as_columns(by_field: Iterable[list[Reading]]) -> list[Columns]:
+    """From the readings of each field, the columns of each reading."""
+    by_reading = zip(*by_field, strict=True)
+    return [{at: [one[at] for one in readings] for at in readings[0]} for readings in by_reading]

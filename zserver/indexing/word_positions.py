@@ -57,9 +57,10 @@ class WordPositions:
         if _NO_ROOM in starts:
             self._add_overlong(line, reading, place, numbers, starts)
             fits = [start != _NO_ROOM for start in starts]
-            starts = list(compress(starts, fits))
+            if not (starts := list(compress(starts, fits))):
+                return
             reading = {at: list(compress(reading[at], fits)) for at in line.subfields}
-        for at, mask in line.subfields.items() if starts else ():
+        for at, mask in line.subfields.items():
             for index in line.breaks.get(at, ()):
                 self._breaks[mask & index.mask][index.name].fromlist(starts)
             by_word, ends = self._words[mask, place], []
