@@ -2,11 +2,12 @@
 
 
 def counted(count: int, one: str, several: str | None = None) -> str:
-    """As in "1 record" and "2,000 records". Give `several` if it is not `one` with an s."""
+    """As in "1 record" and "2,000 records". Not for what clients receive, which they may parse."""
     return f"{count:,} {agreeing(count, one, several)}"
 
 
 def agreeing(count: int, one: str, several: str | None = None) -> str:
+    """Give `several` if it is not `one` with an s."""
     return one if count == 1 else several or f"{one}s"
 
 

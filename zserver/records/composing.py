@@ -14,7 +14,7 @@ from zserver.records import conversion, enrichment
 from zserver.records.record_request import RecordRequest, Syntax
 from zserver.records.visible_record import VisibleRecord
 from zserver.scheduling.scheduler import yielding
-from zserver.wording import agreeing, counted
+from zserver.wording import agreeing
 
 _ENTRY = 13  # bytes of the directory and the terminator, for each field
 _UNICODE_FORMS: dict[str, Literal["NFC", "NFD"]] = {"nfc": "NFC", "nfd": "NFD"}
@@ -97,8 +97,8 @@ def in_iso2709(composed: EnrichedRecord, charset: Charset) -> bytes:
 
     def note(count: int) -> Field:
         text = (
-            f"{counted(count, 'field')} of holdings {agreeing(count, 'was', 'were')} left out to keep this "
-            "record within 99,999 bytes: ask for OPAC or XML."
+            f"{count} {agreeing(count, 'field of holdings was', 'fields of holdings were')} left out "
+            "to keep this record within 99,999 bytes: ask for OPAC or XML."
         )
         return data_field("300" if composed.is_unimarc else "500", "  ", [("a", text)])
 

@@ -8,7 +8,6 @@ from zserver.config import Settings
 from zserver.server import counters
 from zserver.server.counters import Counters
 from zserver.transport.channel import CloseReason
-from zserver.wording import counted
 
 Address = IPv4Address | IPv6Address
 Refusal = tuple[CloseReason, str]
@@ -38,13 +37,10 @@ def refusal(address: Address, settings: Settings, counts: Counters) -> Refusal |
     if denied := denial(Client(str(address)), settings):
         return denied
     if counts.total(counters.OPEN) >= limits.connections:
-        return (
-            CloseReason.RESOURCES,
-            f"the server has its {counted(limits.connections, 'connection')}: try again later",
-        )
+        return CloseReason.RESOURCES, f"the server has its {limits.connections} connections: try again later"
     most = limits.connections_per_address
     if counts.total(counters.address_cell(source_of(str(address)))) >= most:
-        return CloseReason.RESOURCES, f"one address may have {counted(most, 'connection')} at most"
+        return CloseReason.RESOURCES, f"one address may have {most} connections at most"
     return None
 
 

@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 from zserver.diagnostics import Condition, Diagnostic
 from zserver.scheduling.waiting import wait
-from zserver.wording import counted
+from zserver.wording import agreeing
 from zserver.z3950 import codec, oids
 from zserver.z3950.codec import Fields
 from zserver.z3950.negotiated import Option
@@ -54,7 +54,8 @@ def report(state: AssociationState, form: str | None, operation: Usage | None = 
         figures[_OPERATION_TIME] = round(usage.processor_time * 1000)
         figures[_OPERATION_COST] = cents(usage.records)
     cost = cents(usage.records) / 100
-    message = f"{counted(usage.records, 'record')} sent in {usage.elapsed:.3f} s, cost {cost:.2f}".encode()
+    sent = f"{usage.records} {agreeing(usage.records, 'record')}"
+    message = f"{sent} sent in {usage.elapsed:.3f} s, cost {cost:.2f}".encode()
     if form == oids.RESOURCE2:
         estimates: list[Fields] = [
             {"type": ("number", kind), "value": {"value": value, "unit": _unit(kind, accounting.currency)}}
