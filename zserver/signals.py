@@ -38,7 +38,7 @@ def install() -> None:
     os.set_blocking(writing, False)
     signal.set_wakeup_fd(writing, warn_on_full_buffer=False)  # a server's loop takes it over while it runs
     threading.Thread(target=partial(_watch, reading, threading.get_ident()), daemon=True).start()
-    # Registered first, it runs last: after multiprocessing has removed its semaphores.
+    # Registered first, it runs last: after multiprocessing has tidied up.
     atexit.register(_at_exit)
 
 

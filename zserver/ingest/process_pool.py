@@ -1,21 +1,25 @@
-"""Spreads batches over all cores, in order and with a bound on how many are under way."""
+"""Spreads batches over all cores, in order and with a bound on how many are under way.
 
-import atexit
+Each worker has a pipe of its own, which ends when the worker does. ProcessPoolExecutor's workers share one,
+so it waits for ever if a worker is killed part of the way through a reply.
+"""
+
 import gc
 import multiprocessing
-import os
-import signal
-import threading
+import pickle
+import traceback
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial
 from itertools import chain, islice
-from typing import Self, TypeVar
+from multiprocessing.connection import Connection
+from multiprocessing.process import BaseProcess
+from queue import SimpleQueue
+from typing import Self, TypeVar, cast
 
-from zserver import signals
+from zserver import processes, signals
 from zserver.errors import Failure
 from zserver.ingest import quotas
 
@@ -26,6 +30,8 @@ Result = TypeVar("Result")
 _MOST_WORKERS = 16
 # Bytes for the writer, and for each worker. With two workers, a load of five million peaks at 1,794 MB.
 _WRITER_MEMORY, _WORKER_MEMORY = 1_300_000_000, 250_000_000
+# A load makes millions of small objects and few cycles. The collector would take a third of its time.
+_COLLECTOR_THRESHOLD = 1_000_000
 
 
 def default_count(cores: int, memory: int) -> int:
@@ -35,18 +41,25 @@ def default_count(cores: int, memory: int) -> int:
 class ProcessPool:
     def __init__(self, count: int | None) -> None:
         self._count = count or default_count(quotas.cores(), quotas.memory())
-        self._pool: ProcessPoolExecutor | None = None
+        self._workers: list[tuple[BaseProcess, Connection]] = []
+        self._idle: SimpleQueue[Connection] = SimpleQueue()
+        # More than the workers, so that a request is already pickled when one comes free.
+        self._threads = ThreadPoolExecutor(self._count + 2)
 
     def __enter__(self) -> Self:
-        # A load makes millions of small objects and few cycles. The collector would take a third of its time.
         self._thresholds = gc.get_threshold()
-        gc.set_threshold(1_000_000)
+        gc.set_threshold(_COLLECTOR_THRESHOLD)
         return self
 
     def __exit__(self, *_: object) -> None:
         gc.set_threshold(*self._thresholds)
-        if self._pool:
-            self._pool.shutdown(cancel_futures=True)
+        with signals.blocked():
+            for process, _pipe in self._workers:
+                process.kill()  # it has nothing to save, and the commit waits for it
+        self._threads.shutdown(cancel_futures=True)
+        for process, pipe in self._workers:
+            process.join()
+            pipe.close()
 
     def map(
         self, work: Callable[[Batch], Result], batches: Iterable[Batch]
@@ -56,11 +69,8 @@ class ProcessPool:
         if len(first) < 3 or self._count == 1:  # starting processes would cost more than it saves
             yield from ((batch, work(batch)) for batch in chain(first, rest))
             return
-        if not self._pool:
-            # Not forked: a child must not share the store's connection or the writer's lock.
-            spawn = multiprocessing.get_context("spawn")
-            with _starting_processes():
-                self._pool = ProcessPoolExecutor(self._count, spawn, _start_worker)
+        while len(self._workers) < self._count:
+            self._start_worker()
         under_way: deque[tuple[Batch, Callable[[], Result]]] = deque()
         for batch in chain(first, rest):
             under_way.append((batch, self.begin(work, batch)))
@@ -73,50 +83,49 @@ class ProcessPool:
 
     def begin(self, work: Callable[[Batch], Result], batch: Batch) -> Callable[[], Result]:
         """Gives a call that waits for the result, or that does the work if no processes were started."""
-        if not self._pool:
+        if not self._workers:
             return partial(work, batch)
-        with _reporting_killed_workers(), _starting_processes():  # the pool starts them as work comes
-            return _reporting_killed_workers()(self._pool.submit(work, batch).result)
+        with signals.blocked():  # a new thread inherits this, which leaves signals to the main thread
+            return self._threads.submit(self._delegate, work, batch).result
+
+    def _start_worker(self) -> None:
+        try:
+            pipe, workers_end = multiprocessing.Pipe()
+            with workers_end, signals.blocked():
+                self._workers.append((processes.spawn(_serve, workers_end), pipe))
+        except OSError as error:  # as at a limit on processes
+            raise Failure(
+                f"cannot start worker processes: {error.strerror}; ZSERVER_LOAD_WORKERS=1 does without them"
+            ) from None
+        self._idle.put(pipe)
+
+    def _delegate(self, work: Callable[[Batch], Result], batch: Batch) -> Result:
+        request = pickle.dumps((work, batch))
+        pipe = self._idle.get()
+        try:
+            pipe.send_bytes(request)
+            reply = pipe.recv_bytes()
+        except (EOFError, OSError):
+            raise Failure("a worker process was killed, perhaps for lack of memory") from None
+        finally:
+            self._idle.put(pipe)
+        result, error = pickle.loads(reply)
+        if error:
+            raise error
+        return cast(Result, result)
 
 
-@contextmanager
-def _starting_processes() -> Iterator[None]:
-    """Workers inherit blocked signals, so that only the parent answers one sent to the whole group."""
+def _serve(pipe: Connection) -> None:
+    gc.set_threshold(_COLLECTOR_THRESHOLD)
+    with suppress(EOFError, OSError):  # the parent was killed
+        while True:
+            pipe.send_bytes(_reply(pipe.recv_bytes()))
+
+
+def _reply(request: bytes) -> bytes:
     try:
-        with signals.blocked():
-            yield
-    except OSError as error:  # as with no /dev/shm, or at a limit on processes
-        raise Failure(
-            f"cannot start worker processes: {error.strerror}; ZSERVER_LOAD_WORKERS=1 does without them"
-        ) from None
-
-
-@contextmanager
-def _reporting_killed_workers() -> Iterator[None]:
-    try:
-        yield
-    except BrokenProcessPool:
-        raise Failure("a worker process was killed, perhaps for lack of memory") from None
-
-
-def _start_worker() -> None:
-    gc.set_threshold(1_000_000)
-    atexit.register(os._exit, 0)  # the commit waits for the workers, which need not free their caches first
-    threading.Thread(target=_die_with_parent, daemon=True).start()
-    if hasattr(signal, "sigwaitinfo"):
-        threading.Thread(target=_die_when_parent_asks, daemon=True).start()
-    else:
-        signals.unblock(signal.SIGTERM)
-
-
-def _die_when_parent_asks() -> None:
-    """The pool sends SIGTERM when it is broken. To die at any other would cut a result short, and hang it."""
-    while signal.sigwaitinfo([signal.SIGTERM]).si_pid != os.getppid():
-        pass
-    os._exit(1)
-
-
-def _die_with_parent() -> None:
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(1)
+        work, batch = pickle.loads(request)
+        return pickle.dumps((work(batch), None))
+    except Exception as error:  # noqa: BLE001 - the parent raises it
+        error.add_note(traceback.format_exc())  # pickling drops the traceback
+        return pickle.dumps((None, error))

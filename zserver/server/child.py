@@ -7,11 +7,10 @@ import signal
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 
-from zserver import signals
+from zserver import processes
 from zserver.config import Settings
 from zserver.server import request_log
 from zserver.server.connection import Shutdown
@@ -54,14 +53,9 @@ class Child:
     def start(self) -> None:
         if self.is_stopping:
             return
-        # Not forked: this process has threads, a running loop and connections to the store.
-        context = multiprocessing.get_context("spawn")
-        received, pipe = context.Pipe(duplex=False)
-        process = context.Process(target=_run, args=(self._work, self._settings, received))
-        with signals.blocked():  # otherwise process.start() starts the tracker, which unblocks SIGINT
-            resource_tracker.ensure_running()
-        with received, signals.blocked():
-            process.start()
+        received, pipe = multiprocessing.Pipe(duplex=False)
+        with received:
+            process = processes.spawn(_run, self._work, self._settings, received)
         self._running = process, pipe
         asyncio.get_running_loop().add_reader(process.sentinel, self._ended, process, pipe, time.monotonic())
 
