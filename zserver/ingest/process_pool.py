@@ -104,12 +104,12 @@ class ProcessPool:
         pipe = self._idle.get()
         try:
             pipe.send_bytes(request)
-            reply = pipe.recv_bytes()
+            del request  # it may be a whole block's postings
+            result, error = pipe.recv()
         except (EOFError, OSError):
             raise Failure("a worker process was killed, perhaps for lack of memory") from None
         finally:
             self._idle.put(pipe)
-        result, error = pickle.loads(reply)
         if error:
             raise error
         return cast(Result, result)
@@ -119,12 +119,11 @@ def _serve(pipe: Connection) -> None:
     gc.set_threshold(_COLLECTOR_THRESHOLD)
     with suppress(EOFError, OSError):  # the parent was killed
         while True:
-            pipe.send_bytes(_reply(pipe.recv_bytes()))
+            pipe.send_bytes(_reply(*pipe.recv()))
 
 
-def _reply(request: bytes) -> bytes:
+def _reply(work: Callable[[Batch], object], batch: Batch) -> bytes:
     try:
-        work, batch = pickle.loads(request)
         return pickle.dumps((work(batch), None))
     except Exception as error:  # noqa: BLE001 - the parent raises it
         error.add_note(traceback.format_exc())  # pickling drops the traceback
