@@ -224,7 +224,7 @@ def loaded(
         contenders.append(one := contender(kind, own, stack))
         one.name += size
         # PostgreSQL's cluster ends with the run.
-        if not (kept := own / "load.json").exists() or kind == "PostgreSQL":
+        if not (kept := own / "load.json").exists() or "PostgreSQL" in kind:
             kept.write_text(json.dumps(load(one, records, own, with_items=kind != "Zebra" and not bare)))
         for section, measure, value in json.loads(kept.read_text()):
             figures[section][measure][one.name] = value
@@ -249,12 +249,10 @@ def load(one: Zebra | Zserver, records: Path, folder: Path, with_items: bool) ->
 def contender(kind: str, folder: Path, stack: ExitStack) -> Zebra | Zserver:
     if kind == "Zebra":
         return Zebra(folder)
-    if kind == "Released":  # on SQLite
-        release = Release(RELEASES[max(RELEASES)], folder / "source")
-        return Zserver(kind, folder, str(folder / "store.db"), release)
-    if kind == "SQLite":
-        return Zserver(kind, folder, str(folder / "store.db"))
-    return Zserver(kind, folder, stack.enter_context(Cluster(durable=True)).new_database())
+    release = Release(RELEASES[max(RELEASES)], folder / "source") if "Released" in kind else None
+    if "PostgreSQL" in kind:
+        return Zserver(kind, folder, stack.enter_context(Cluster(durable=True)).new_database(), release)
+    return Zserver(kind, folder, str(folder / "store.db"), release)
 
 
 def run(start: Callable[[list[Query]], Race], file: Path, count: int) -> None:

@@ -21,6 +21,7 @@ from benchmarks.driving import milliseconds
 from benchmarks.records import prepare
 from tests.support.zoom import Connection, Refused
 
+_KINDS = ("SQLite", "Released", "PostgreSQL", "Released-PostgreSQL")
 _COPIES, _QUERIES = 10, 500
 _FACETS = ",".join(f"@attr 1={name}" for name in "subject author year language format library".split())
 _MEDIUM, _LARGE = range(8_000, 12_000), range(500_000, 750_000)  # hits
@@ -47,7 +48,7 @@ def _facets(client: Connection, pqf: str) -> float:
 
 @click.command(help=__doc__)
 @click.argument("file", type=click.Path(exists=True, dir_okay=False, path_type=Path))
-@click.option("--only", type=click.Choice(["SQLite", "PostgreSQL", "Released"]), multiple=True)
+@click.option("--only", type=click.Choice(_KINDS), multiple=True, help="By default, SQLite and Released.")
 @click.option("--keep", type=click.Path(path_type=Path), help="A folder for stores, which later runs reuse.")
 def main(file: Path, only: tuple[str, ...], keep: Path | None) -> None:
     with ExitStack() as stack:

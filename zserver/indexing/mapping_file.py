@@ -20,7 +20,7 @@ from zserver.config import BUNDLED, read_toml, validate
 from zserver.indexing import selectors
 
 # Raise this when the same records and mapping would give other terms. A load then needs a reindex first.
-INDEX_VERSION = 4
+INDEX_VERSION = 5
 
 KindName = Literal[
     "text",

@@ -17,6 +17,7 @@ BREAK = "j"  # then an index's name: in that index, no phrase continues into the
 HEADING = "h"  # a whole field, as Scan lists it
 VARIANT = "v"  # another form of a whole field: with its article, without its dates
 PERSON = "p"  # a personal name: see `personal_names`
+SORT_PREFIX = "f"  # then a sort key's name and its start: see `sort_prefixes`
 PRESENCE = "*"  # has no text: the record has the field
 MARK = "!"  # a flag on a record: not searchable, and read once by each view
 SUPPRESSED, HELD, ELECTRONIC = "s", "h", "e"

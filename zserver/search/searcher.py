@@ -9,9 +9,10 @@ from typing import Any, Literal
 from pyroaring import BitMap
 
 from zserver.config import DatabaseSettings
-from zserver.indexing import totals
+from zserver.indexing import sort_prefixes, totals
 from zserver.indexing.keys import squeeze
 from zserver.indexing.mapping import FormatRules, Index, mapping_from
+from zserver.indexing.mapping_file import INDEX_VERSION
 from zserver.indexing.sort_keys import SORT_COLUMNS, sort_row
 from zserver.indexing.terms import (
     BREAK,
@@ -36,6 +37,7 @@ from zserver.store import BLOCK_SIZE, Database, Reader, StoredRecord, bitmaps
 from zserver.store.reader import field_set
 
 _MOST_FORMS = 8  # of a word whose positions are kept
+_MOST_KEYS_READ = 300  # of a block, beyond which it pays to read their prefixes first
 _OF_TOTALS = field_set({totals.FIELD})
 _frequent = position_cache.PositionCache()  # one for the worker, so that one limit holds
 
@@ -73,6 +75,7 @@ class SearchScope:
             if not place or (spellings[place] if place in spellings else shows(place))
         }
         self._fields: dict[tuple[int, bool], bytes] = {}
+        self.unsearched = field_set({field for field, mask in self._masks.items() if not mask})
         self.totalled = field_set(
             {
                 field
@@ -127,8 +130,7 @@ class SearchScope:
         return BitMap().union(*marks) & self.numbers
 
     def marked(self, reader: Reader, mark: str) -> BitMap:
-        fields = field_set({field for field, mask in self._masks.items() if not mask})
-        return reader.with_terms(self.layout.blocks, fields, [MARK + mark])
+        return reader.with_terms(self.layout.blocks, self.unsearched, [MARK + mark])
 
 
 class Searcher:
@@ -277,7 +279,20 @@ class Searcher:
 
     def with_sort_key(self, numbers: BitMap, name: str, bound: str, at_least: bool) -> BitMap:
         """By the stored keys, so only for a scope with no stale records."""
+        if name in sort_prefixes.NAMES and self.mapping.file.version == INDEX_VERSION:
+            numbers = self._with_sort_prefix(numbers, *sort_prefixes.span(name, bound, at_least))
         return self._reader.with_sort_key(numbers, name, bound, at_least)
+
+    def _with_sort_prefix(self, numbers: BitMap, low: str, high: str) -> BitMap:
+        """Leaves out records whose prefix is outside the span, in the blocks where that saves time."""
+        numbers, fields = numbers.copy(), self.scope.unsearched
+        for block in self._blocks:
+            whole = block * BLOCK_SIZE, (block + 1) * BLOCK_SIZE
+            if numbers.range_cardinality(*whole) > _MOST_KEYS_READ:
+                maybe_yield()
+                if (found := self._reader.with_short_span(block, fields, low, high)) is not None:
+                    numbers -= found.flip(*whole)
+        return numbers
 
     def sort_keys(self, numbers: BitMap, names: Sequence[str]) -> Iterator[Sequence[Any]]:
         stale = self.scope.stale

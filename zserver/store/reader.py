@@ -267,6 +267,11 @@ class Reader:
                 found |= bitmaps.union(rows)
         return found
 
+    def with_short_span(self, block: int, fields: bytes, low: str, high: str) -> BitMap | None:
+        """As `with_terms_between`, or None if the span is long. No client's budget pays for it."""
+        rows = self._all(_by_span(()), block=block, fields=fields, low=low, high=high)
+        return bitmaps.union(rows) if len(rows) < _PAGE else None
+
     def terms_between(self, block: int, fields: bytes, low: str, high: str, backwards: bool) -> Iterator[str]:
         """The terms of a span, in order. The first page is small, since Scan seldom needs more."""
         count = _FIRST_PAGE if fields else 0

@@ -13,7 +13,7 @@ from pyroaring import BitMap
 
 from zserver.config.profiles import Profile
 from zserver.hiding import splitting
-from zserver.indexing import inventory_terms, terms, totals, vocabulary
+from zserver.indexing import inventory_terms, sort_prefixes, terms, totals, vocabulary
 from zserver.indexing.indexer import Indexer, Postings
 from zserver.indexing.mapping import Mapping, mapping_from
 from zserver.indexing.sort_keys import SortRow, sort_rows
@@ -76,15 +76,17 @@ def _index_fields(rules: Mapping, changes: list[_Change], taken: Indexer, put: I
     """A change of inventory alone, such as a loan, leaves the record's own terms untouched."""
     stored = [change.new for change in changes if change.new]
     parsed = {one.number: iso2709.read(one.marc) for one in stored}
-    rows = sort_rows(rules, stored, list(parsed.values()))
+    rows = {row[0]: row for row in sort_rows(rules, stored, list(parsed.values()))}
     for number, old, new in changes:
         if old and new and old.marc == new.marc:
             continue
         if old:
-            taken.add_record(old, iso2709.read(old.marc))
+            taken.add_record(old, record := iso2709.read(old.marc))
+            taken.add_terms(number, sort_prefixes.of_record(rules.formats[old.format], record))
         if new:
             put.add_record(new, parsed[number])
-    return rows
+            put.add_terms(number, sort_prefixes.of_row(rows[number]))
+    return list(rows.values())
 
 
 def _index_held_terms(rules: Mapping, changes: list[_Change], taken: Indexer, put: Indexer) -> bool:
