@@ -129,6 +129,7 @@ def test_an_index_of_another_version_is_not_written_to(library):
     library.sql(f"UPDATE mappings SET mapping = '{older}'")
     (changed := library.folder / "changed.mrc").write_bytes(titled("a", "Crossing zebra"))
     assert "run `zserver reindex --database Default`" in library.run("load", str(changed), status=1)
+    assert "another version" in library.run("check", status=1)
     assert b"Zebra crossing" in bytes(library.sql("SELECT marc FROM records")[0][0])
     library.run("reindex")
     assert "1 replaced" in library.run("load", str(changed))

@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import signal
 import sys
+import threading
 
 import pytest
 
@@ -46,6 +47,15 @@ def test_a_worker_that_is_killed_while_it_waits():
         worker.join()
         with pytest.raises(Failure, match=KILLED):
             list(pool.map(len, [bytes(1_000_000)] * 5))
+
+
+def test_a_limit_on_threads_is_reported(monkeypatch):
+    def refuse(_thread):
+        raise RuntimeError("can't start new thread")
+
+    monkeypatch.setattr(threading.Thread, "start", refuse)
+    with pytest.raises(Failure, match="new thread; ZSERVER_LOAD_WORKERS=1"), ProcessPool(2) as pool:
+        list(pool.map(abs, range(5)))
 
 
 def refusing(batch):

@@ -31,6 +31,16 @@ def test_a_deleted_leader(library):
     assert "agrees" in library.run("check")
 
 
+def test_a_record_changes_its_format_but_not_its_public_fields(library):
+    """Its format is detected before its private fields are taken out."""
+    library.configure('[databases.Default]\nprivate_fields = ["245$h"]')
+    library.load(record("a", "200 1# $aAtlas", "245 00 $h[map]"))
+    library.load(record("a", "200 1# $aAtlas"))
+    with library.connected() as client:
+        assert client.count("@attr 1=4 atlas") == 1
+    library.run("check")
+
+
 def test_replace_all(library):
     library.load(*BOOKS[:4])
     library.load(ITEMS, "a,1,MAIN\na,2,MAIN\nd,3,MAIN\n")

@@ -37,7 +37,7 @@ STARTS = [
 def small_sets_are_large(monkeypatch):
     for name, value in {"_LARGE": 50, "_SAMPLE": 30, "_EARLIEST": 20}.items():
         monkeypatch.setattr(sorting, name, value)
-    monkeypatch.setattr(searcher, "_MOST_KEYS_READ", 10)
+    monkeypatch.setattr(searcher, "_WORTH_PREFIXES", 10)
 
 
 def records(numbers, seed):

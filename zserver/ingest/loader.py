@@ -54,6 +54,15 @@ def existing_database(databases: Sequence[Database], name: str) -> Database:
     raise Failure(f"there is no database {name} (the store has {names})")
 
 
+def check_index_version(database: str, mapping: str) -> None:
+    """The terms that another version stored cannot be derived again, to be taken away or compared."""
+    if mapping_from(mapping).file.version != INDEX_VERSION:
+        raise Failure(
+            f"database {database} was indexed by another version of zserver: "
+            f"run `zserver reindex --database {database}` with your settings. Nothing was changed"
+        )
+
+
 def resolved_name(store: Store, settings: Settings, name: str) -> str:
     """The database that a name or an alias stands for. A command must not guess which of two is meant."""
     with store.bulk_reading() as reader:
@@ -190,11 +199,7 @@ class Loader:
     def _index(self, writer: Writer, database: int, workers: ProcessPool, changes: Iterable[Changes]) -> None:
         """Update the index with these changes."""
         index, profiles = PendingIndex(writer, database, workers), profiles_for(self._settings, self._name)
-        if mapping_from(index.mapping).file.version != INDEX_VERSION:  # its old terms could not be derived
-            raise Failure(
-                f"database {self._name} was indexed by another version of zserver: "
-                f"run `zserver reindex --database {self._name}` with your settings. Nothing was changed"
-            )
+        check_index_version(self._name, index.mapping)
         derive = partial(index_changes, index.mapping, profiles=profiles)
         for _, delta in workers.map(derive, filter(any, changes)):
             index.add(delta)

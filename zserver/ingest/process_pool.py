@@ -85,8 +85,11 @@ class ProcessPool:
         """Gives a call that waits for the result, or that does the work if no processes were started."""
         if not self._workers:
             return partial(work, batch)
-        with signals.blocked():  # a new thread inherits this, which leaves signals to the main thread
-            return self._threads.submit(self._delegate, work, batch).result
+        try:
+            with signals.blocked():  # a new thread inherits this, which leaves signals to the main thread
+                return self._threads.submit(self._delegate, work, batch).result
+        except RuntimeError as error:  # a limit on processes counts threads too
+            raise _cannot_start(str(error)) from None
 
     def _start_worker(self) -> None:
         try:
@@ -94,9 +97,7 @@ class ProcessPool:
             with workers_end, signals.blocked():
                 self._workers.append((processes.spawn(_serve, workers_end), pipe))
         except OSError as error:  # as at a limit on processes
-            raise Failure(
-                f"cannot start worker processes: {error.strerror}; ZSERVER_LOAD_WORKERS=1 does without them"
-            ) from None
+            raise _cannot_start(error.strerror) from None
         self._idle.put(pipe)
 
     def _delegate(self, work: Callable[[Batch], Result], batch: Batch) -> Result:
@@ -104,7 +105,7 @@ class ProcessPool:
         pipe = self._idle.get()
         try:
             pipe.send_bytes(request)
-            del request  # it may be a whole block's postings
+            del request  # to free memory while it waits: it may be a whole block's postings
             result, error = pipe.recv()
         except (EOFError, OSError):
             raise Failure("a worker process was killed, perhaps for lack of memory") from None
@@ -113,6 +114,10 @@ class ProcessPool:
         if error:
             raise error
         return cast(Result, result)
+
+
+def _cannot_start(cause: str | None) -> Failure:
+    return Failure(f"cannot start worker processes: {cause}; ZSERVER_LOAD_WORKERS=1 does without them")
 
 
 def _serve(pipe: Connection) -> None:

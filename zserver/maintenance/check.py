@@ -12,7 +12,7 @@ from zserver.indexing import terms, totals
 from zserver.indexing.indexer import Postings
 from zserver.indexing.mapping import mapping_from
 from zserver.indexing.terms import Key
-from zserver.ingest.loader import existing_database
+from zserver.ingest.loader import check_index_version, existing_database
 from zserver.ingest.process_pool import ProcessPool
 from zserver.ingest.report import Observer
 from zserver.ingest.writing import posting_batches
@@ -63,6 +63,7 @@ class _Checker:
 
     def faults(self, workers: ProcessPool) -> Iterator[str]:
         reader, database = self._reader, self.database.id
+        check_index_version(self.database.name, self._layout.mapping)
         words, unvisited = reader.words(database), set(self._layout.blocks)
         derived = workers.map(partial(_derive, self._layout.mapping), reader.all_records(database))
         for block, batches in groupby(derived, lambda done: done[0][0].number // BLOCK_SIZE):

@@ -37,7 +37,7 @@ from zserver.store import BLOCK_SIZE, Database, Reader, StoredRecord, bitmaps
 from zserver.store.reader import field_set
 
 _MOST_FORMS = 8  # of a word whose positions are kept
-_MOST_KEYS_READ = 300  # of a block, beyond which it pays to read their prefixes first
+_WORTH_PREFIXES = 300  # records of a block. With fewer, it is quicker to read all their sort keys
 _OF_TOTALS = field_set({totals.FIELD})
 _frequent = position_cache.PositionCache()  # one for the worker, so that one limit holds
 
@@ -75,7 +75,8 @@ class SearchScope:
             if not place or (spellings[place] if place in spellings else shows(place))
         }
         self._fields: dict[tuple[int, bool], bytes] = {}
-        self.unsearched = field_set({field for field, mask in self._masks.items() if not mask})
+        # The field classes that feed no index. They hold marks and sort prefixes.
+        self.internal_fields = field_set({field for field, mask in self._masks.items() if not mask})
         self.totalled = field_set(
             {
                 field
@@ -130,7 +131,7 @@ class SearchScope:
         return BitMap().union(*marks) & self.numbers
 
     def marked(self, reader: Reader, mark: str) -> BitMap:
-        return reader.with_terms(self.layout.blocks, self.unsearched, [MARK + mark])
+        return reader.with_terms(self.layout.blocks, self.internal_fields, [MARK + mark])
 
 
 class Searcher:
@@ -279,16 +280,17 @@ class Searcher:
 
     def with_sort_key(self, numbers: BitMap, name: str, bound: str, at_least: bool) -> BitMap:
         """By the stored keys, so only for a scope with no stale records."""
-        if name in sort_prefixes.NAMES and self.mapping.file.version == INDEX_VERSION:
-            numbers = self._with_sort_prefix(numbers, *sort_prefixes.span(name, bound, at_least))
+        is_current = self.mapping.file.version == INDEX_VERSION  # an older index has no prefixes
+        if is_current and name in sort_prefixes.NAMES:
+            numbers = self._narrowed_by_prefix(numbers, *sort_prefixes.span(name, bound, at_least))
         return self._reader.with_sort_key(numbers, name, bound, at_least)
 
-    def _with_sort_prefix(self, numbers: BitMap, low: str, high: str) -> BitMap:
+    def _narrowed_by_prefix(self, numbers: BitMap, low: str, high: str) -> BitMap:
         """Leaves out records whose prefix is outside the span, in the blocks where that saves time."""
-        numbers, fields = numbers.copy(), self.scope.unsearched
+        numbers, fields = numbers.copy(), self.scope.internal_fields
         for block in self._blocks:
             whole = block * BLOCK_SIZE, (block + 1) * BLOCK_SIZE
-            if numbers.range_cardinality(*whole) > _MOST_KEYS_READ:
+            if numbers.range_cardinality(*whole) > _WORTH_PREFIXES:
                 maybe_yield()
                 if (found := self._reader.with_short_span(block, fields, low, high)) is not None:
                     numbers -= found.flip(*whole)

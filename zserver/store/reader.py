@@ -268,7 +268,7 @@ class Reader:
         return found
 
     def with_short_span(self, block: int, fields: bytes, low: str, high: str) -> BitMap | None:
-        """As `with_terms_between`, or None if the span is long. No client's budget pays for it."""
+        """As `with_terms_between`, or None if the span fills a page. No client's budget pays for it."""
         rows = self._all(_by_span(()), block=block, fields=fields, low=low, high=high)
         return bitmaps.union(rows) if len(rows) < _PAGE else None
 

@@ -78,7 +78,7 @@ def _index_fields(rules: Mapping, changes: list[_Change], taken: Indexer, put: I
     parsed = {one.number: iso2709.read(one.marc) for one in stored}
     rows = {row[0]: row for row in sort_rows(rules, stored, list(parsed.values()))}
     for number, old, new in changes:
-        if old and new and old.marc == new.marc:
+        if old and new and (old.marc, old.format) == (new.marc, new.format):
             continue
         if old:
             taken.add_record(old, record := iso2709.read(old.marc))
@@ -115,7 +115,7 @@ def _marks(stored: StoredRecord, withhold_when: Sequence[str]) -> set[Term]:
 
 def _tested_text(record: StoredRecord) -> tuple[object, ...]:
     """What suppress_when may look at. A loan does not change it."""
-    return record.marc, record.withheld, _HOLDINGS_RECORDS(record.inventory or "")
+    return record.marc, record.format, record.withheld, _HOLDINGS_RECORDS(record.inventory or "")
 
 
 def _leave_unchanged(taken: Postings, put: Postings) -> None:
