@@ -41,3 +41,13 @@ def test_a_connection_does_not_inherit_the_large_cache_of_a_writer(tmp_path):
     with closing(Pool(engine)) as pool:
         assert pool.lend(lambda connection: connection.rows(cache_size, {})) == [(-3072,)]
     engine.pool.dispose()
+
+
+def test_a_worker_frees_the_tables_of_unused_encodings():
+    script = (
+        "import sys; from zserver.server.memory import tune\n"
+        "before = sys.getallocatedblocks(); tune(); print(before - sys.getallocatedblocks())"
+    )
+    assert (
+        int(subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stdout) > 200_000
+    )
