@@ -158,14 +158,14 @@ def test_quotas_on_a_host_of_16_cores(tmp_path, monkeypatch, cgroup, mounts, fil
 
 
 @pytest.mark.parametrize(
-    ("cores", "gibibytes", "count"), [(2, 64, 2), (64, 64, 16), (16, 2, 3), (16, 1, 1), (16, 0, 1)]
+    ("cores", "gibibytes", "count"), [(2, 64, 2), (64, 64, 16), (16, 2, 2), (16, 1, 1), (16, 0, 1)]
 )
 def test_a_loads_workers_fit_the_quotas(cores, gibibytes, count):
     assert process_pool.default_count(cores, gibibytes << 30) == count
 
 
 def test_a_quota_below_the_peak_of_two_workers_starts_none():
-    assert process_pool.default_count(16, 1_794_000_000 - 1) == 1
+    assert process_pool.default_count(16, 1_880_000_000 - 1) == 1
 
 
 def test_one_worker_is_the_process_itself():

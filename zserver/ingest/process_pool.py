@@ -28,8 +28,8 @@ Result = TypeVar("Result")
 
 # One process writes to the store, and cannot keep up with more than this.
 _MOST_WORKERS = 16
-# Bytes for the writer, and for each worker. With two workers, a load of five million peaks at 1,794 MB.
-_WRITER_MEMORY, _WORKER_MEMORY = 1_300_000_000, 250_000_000
+# Bytes for the writer, and for each worker. With two workers, a large load peaks at up to 1,880 MB.
+_WRITER_MEMORY, _WORKER_MEMORY = 1_400_000_000, 250_000_000
 # A load makes millions of small objects and few cycles. The collector would take a third of its time.
 _COLLECTOR_THRESHOLD = 1_000_000
 
