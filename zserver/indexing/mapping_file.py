@@ -100,6 +100,11 @@ class MappingFile(_Extension):
     version: int
     withhold_when: tuple[str, ...] = ()  # the profiles' rules, whose records the index marks
 
+    @property
+    def is_current(self) -> bool:
+        """Whether an index that was built by it has the terms that this code would give."""
+        return self.version == INDEX_VERSION
+
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         owners: dict[int | str, str] = {}

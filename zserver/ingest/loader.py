@@ -14,7 +14,7 @@ from zserver.config import Settings, store_check
 from zserver.config.hiding import Hiding
 from zserver.errors import Failure, SettingsError
 from zserver.indexing.mapping import mapping_from
-from zserver.indexing.mapping_file import INDEX_VERSION, configured_mapping, with_rules
+from zserver.indexing.mapping_file import configured_mapping, with_rules
 from zserver.ingest.batches import BATCH_RECORDS, raw_batches
 from zserver.ingest.decoding import DecodeOptions, decode_batch
 from zserver.ingest.edits import Deletion, Edit, Rejected, RowEdit
@@ -56,7 +56,7 @@ def existing_database(databases: Sequence[Database], name: str) -> Database:
 
 def check_index_version(database: str, mapping: str) -> None:
     """The terms that another version stored cannot be derived again, to be taken away or compared."""
-    if mapping_from(mapping).file.version != INDEX_VERSION:
+    if not mapping_from(mapping).file.is_current:
         raise Failure(
             f"database {database} was indexed by another version of zserver: "
             f"run `zserver reindex --database {database}` with your settings. Nothing was changed"

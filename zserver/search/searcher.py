@@ -12,7 +12,6 @@ from zserver.config import DatabaseSettings
 from zserver.indexing import sort_prefixes, totals
 from zserver.indexing.keys import squeeze
 from zserver.indexing.mapping import FormatRules, Index, mapping_from
-from zserver.indexing.mapping_file import INDEX_VERSION
 from zserver.indexing.sort_keys import SORT_COLUMNS, sort_row
 from zserver.indexing.terms import (
     BREAK,
@@ -280,8 +279,7 @@ class Searcher:
 
     def with_sort_key(self, numbers: BitMap, name: str, bound: str, at_least: bool) -> BitMap:
         """By the stored keys, so only for a scope with no stale records."""
-        is_current = self.mapping.file.version == INDEX_VERSION  # an older index has no prefixes
-        if is_current and name in sort_prefixes.NAMES:
+        if name in sort_prefixes.NAMES and self.mapping.file.is_current:  # an older index has no prefixes
             numbers = self._narrowed_by_prefix(numbers, *sort_prefixes.span(name, bound, at_least))
         return self._reader.with_sort_key(numbers, name, bound, at_least)
 
