@@ -231,6 +231,8 @@ class PostgreSQL(Engine):
 
     def tidy(self, connection: Connection) -> None:
         with suppress(DBAPIError):  # only the tables' owner may, and autovacuum will in time
+            # A tenth of the usual sample is enough for generic plans, which need no common values.
+            connection.exec_driver_sql("SET LOCAL default_statistics_target = 10")
             connection.exec_driver_sql("ANALYZE records, sort_keys, postings, vocabulary")
             connection.commit()
 

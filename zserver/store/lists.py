@@ -41,17 +41,27 @@ class _OneOf(FunctionElement[bool]):
 
 @compiles(_OneOf, "sqlite")
 def _in_json(element: _OneOf, compiler: SQLCompiler, **options: Any) -> str:
-    column, values = (compiler.process(part, **options) for part in element.clauses)
-    return f"{column} IN (SELECT value FROM json_each({values}))"
+    column, values, *within = (compiler.process(part, **options) for part in element.clauses)
+    return " AND ".join([*within, f"{column} IN (SELECT value FROM json_each({values}))"])
 
 
 @compiles(_OneOf, "postgresql")
 def _in_array(element: _OneOf, compiler: SQLCompiler, **options: Any) -> str:
-    column, values = (compiler.process(part, **options) for part in element.clauses)
-    kind = "int" if isinstance(element.clauses.clauses[0].type, Integer) else "text"
-    return f"{column} = ANY({values}::{kind}[])"
+    column, values, *within = (compiler.process(part, **options) for part in element.clauses)
+    key: Any = element.clauses.clauses[0]
+    array = f"{values}::{'int' if isinstance(key.type, Integer) else 'text'}[]"
+    if not within:
+        return f"{column} = ANY({array})"
+    # Given ANY on a key's later column, the planner may read every row that has the key's start. It does so
+    # whenever it expects few, as in a new table, database or block. A subquery for each value must seek.
+    table = key.table.name
+    rows = f"SELECT ctid FROM {table} WHERE {' AND '.join(within)} AND {column} = wanted"
+    return f"{table}.ctid = ANY(ARRAY(SELECT unnest(ARRAY({rows})) FROM unnest({array}) AS wanted))"
 
 
-def one_of(column: ColumnElement[Any], name: str) -> ColumnElement[bool]:
-    """Whether the column's value is in the list that is passed under this name."""
-    return _OneOf(column, bindparam(name, type_=_List()))
+def one_of(column: ColumnElement[Any], name: str, *within: ColumnElement[bool]) -> ColumnElement[bool]:
+    """Whether the column's value is in the list that is passed under this name.
+
+    `within` are further conditions on its table: those on the columns that come before it in a key.
+    """
+    return _OneOf(column, bindparam(name, type_=_List()), *within)

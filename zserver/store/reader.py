@@ -50,7 +50,7 @@ _ONE = literal_column("1", Integer)
 DATABASES = select(databases.c.id, databases.c.name, databases.c.revision).order_by(databases.c.id)
 _PUBLIC = select(records.c.number, records.c.id, records.c.format, records.c.marc, records.c.inventory)
 _PUBLIC_BY_NUMBER = _PUBLIC.where(one_of(records.c.number, "numbers"))
-_PUBLIC_BY_ID = _PUBLIC.where(records.c.database_id == bindparam("database"), one_of(records.c.id, "ids"))
+_PUBLIC_BY_ID = _PUBLIC.where(one_of(records.c.id, "ids", records.c.database_id == bindparam("database")))
 RECORDS, RECORDS_BY_NUMBER, RECORDS_BY_ID = (
     one.add_columns(records.c.withheld, records.c.hiding)
     for one in (_PUBLIC, _PUBLIC_BY_NUMBER, _PUBLIC_BY_ID)

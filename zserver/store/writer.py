@@ -46,7 +46,7 @@ _Change = tuple[str, int, bytes, bytes]
 
 _MANY_ROWS = 100_000
 _oai = oai_identifiers.c
-_OF_TERMS = (postings.c.block == bindparam("at")) & one_of(postings.c.term, "terms")
+_OF_TERMS = one_of(postings.c.term, "terms", postings.c.block == bindparam("at"))
 _THE_POSTING = (
     (postings.c.block == bindparam("at"))
     & (postings.c.term == bindparam("key"))
@@ -184,7 +184,7 @@ class Writer(BulkReader):
     def records_with(self, database: int, keys: Collection[str]) -> Sequence[Row]:
         """Rows of an inventory key and the number of a record that has it."""
         held = select(inventory_keys.c.key, inventory_keys.c.number).where(
-            inventory_keys.c.database_id == database, one_of(inventory_keys.c.key, "keys")
+            one_of(inventory_keys.c.key, "keys", inventory_keys.c.database_id == database)
         )
         return self._connection.execute(held, {"keys": keys}).all() if keys else []
 
@@ -206,13 +206,13 @@ class Writer(BulkReader):
 
     def numbers_of(self, database: int, ids: Iterable[str]) -> dict[str, int]:
         own = select(records.c.id, records.c.number).where(
-            records.c.database_id == database, one_of(records.c.id, "ids")
+            one_of(records.c.id, "ids", records.c.database_id == database)
         )
         return dict(self._connection.execute(own, {"ids": ids}).all())
 
     def sync_marks(self, database: int, source: str, keys: Iterable[str]) -> dict[str, str]:
         marks = select(sync_marks.c.key, sync_marks.c.mark).where(
-            _marks_of(database, source), one_of(sync_marks.c.key, "keys")
+            one_of(sync_marks.c.key, "keys", _marks_of(database, source))
         )
         return dict(self._connection.execute(marks, {"keys": keys}).all())
 
@@ -222,27 +222,27 @@ class Writer(BulkReader):
     def set_sync_marks(self, database: int, source: str, marks: Mapping[str, str | None]) -> None:
         """None takes a mark away."""
         if marks:
-            old = delete(sync_marks).where(_marks_of(database, source), one_of(sync_marks.c.key, "keys"))
+            old = delete(sync_marks).where(one_of(sync_marks.c.key, "keys", _marks_of(database, source)))
             self._connection.execute(old, {"keys": marks})
             self._insert(sync_marks, [(database, source, key, mark) for key, mark in marks.items() if mark])
 
     def pairings(self, database: int, identifiers: Iterable[str]) -> dict[str, Pairing]:
         own = select(_oai.identifier, _oai.record_id, _oai.harvest, _oai.digest).where(
-            _oai.database_id == database, one_of(_oai.identifier, "keys")
+            one_of(_oai.identifier, "keys", _oai.database_id == database)
         )
         return {row[0]: Pairing(*row[1:]) for row in self._connection.execute(own, {"keys": identifiers})}
 
     def identifiers_of(self, database: int, ids: Collection[str]) -> Sequence[Row]:
         """Rows of an OAI-PMH identifier and its record's id."""
         own = select(_oai.identifier, _oai.record_id).where(
-            _oai.database_id == database, one_of(_oai.record_id, "ids")
+            one_of(_oai.record_id, "ids", _oai.database_id == database)
         )
         return self._connection.execute(own, {"ids": ids}).all() if ids else []
 
     def set_pairings(self, database: int, pairings: Mapping[str, Pairing | None]) -> None:
         """None takes a pairing away."""
         if pairings:
-            old = delete(oai_identifiers).where(_oai.database_id == database, one_of(_oai.identifier, "keys"))
+            old = delete(oai_identifiers).where(one_of(_oai.identifier, "keys", _oai.database_id == database))
             self._connection.execute(old, {"keys": pairings})
             self._insert(oai_identifiers, [(database, key, *one) for key, one in pairings.items() if one])
 
@@ -282,7 +282,7 @@ class Writer(BulkReader):
 
     def unknown_words(self, database: int, words: Collection[str]) -> list[str]:
         known = select(vocabulary.c.word).where(
-            vocabulary.c.database_id == database, one_of(vocabulary.c.word, "words")
+            one_of(vocabulary.c.word, "words", vocabulary.c.database_id == database)
         )
         unknown = set(words)
         for chunk in batched(sorted(words), 20_000):
@@ -325,12 +325,10 @@ class Writer(BulkReader):
         """Alter the rows that exist, and yield those that must be added."""
         # With "+ 0" the field only sifts the rows: a seek for every term in every field would take longer.
         held = select(postings.c.term, postings.c.field, postings.c.bitmap).where(
-            postings.c.block == block,
-            one_of(postings.c.term, "terms"),
-            one_of(postings.c.field + 0, "fields"),
+            _OF_TERMS, one_of(postings.c.field + 0, "fields")
         )
         sought = {"terms": {change[0] for change in changes}, "fields": {change[1] for change in changes}}
-        stored = {row[:2]: row[2] for row in self._connection.execute(held, sought).all()}
+        stored = {row[:2]: row[2] for row in self._connection.execute(held, sought | {"at": block}).all()}
         altered, emptied = [], []
         for term, field, take, put in changes:
             if (old := stored.get((term, field))) is None:

@@ -24,11 +24,7 @@ from zserver.store.postgresql.watchdog import TICK
 _MAX_PREPARED = 500
 # Statements. Many could fill the socket while PostgreSQL waits for us to read the first ones' rows.
 _MOST_EXPECTED = 8
-_SETTINGS = """
-    SET default_transaction_isolation = 'repeatable read';
-    SET default_transaction_read_only = on;
-    SET plan_cache_mode = force_generic_plan
-"""
+_SETTINGS = "SET default_transaction_isolation = 'repeatable read'; SET default_transaction_read_only = on"
 
 
 class _Prepared:

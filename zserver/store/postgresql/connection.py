@@ -22,6 +22,8 @@ _STORE_SETTINGS = [
     # Every statement has a suitable index, but statistics that lag behind a load would mislead the planner.
     "enable_seqscan = off",
     "enable_bitmapscan = off",
+    # A plan for the values would take a new database or block for empty, and read it all to find a few keys.
+    "plan_cache_mode = force_generic_plan",
     "jit = off",
     # A load waits for its input, and a reindex is one long transaction. Searches have our own limit.
     "statement_timeout = 0",
