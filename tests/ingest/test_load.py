@@ -116,6 +116,7 @@ def test_records_that_change_again_while_their_block_is_being_written(library, m
     library.sql("INSERT INTO blocks (block, database_id) SELECT 1, id FROM databases")
     monkeypatch.setattr("zserver.ingest.batches.BATCH_RECORDS", 3)
     monkeypatch.setattr(index_updates, "_ROWS_TO_A_BATCH", 1)
+    monkeypatch.setattr(index_updates, "_ROWS_AT_ONCE", 2)
     for name, word, numbers in (("a.mrc", "Old", range(12)), ("b.mrc", "New", range(0, 12, 2))):
         (library.folder / name).write_bytes(b"".join(titled(f"r{at}", f"{word} book{at}") for at in numbers))
     library.run("load", library.folder / "a.mrc", library.folder / "b.mrc")

@@ -1,12 +1,13 @@
 """Derives the index's changes from changed records, and buffers them until they are written."""
 
+import math
 import re
 from bisect import bisect_left
-from collections import Counter, defaultdict, deque
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache, partial
-from itertools import groupby
+from itertools import accumulate, chain, groupby
 from typing import NamedTuple
 
 from pyroaring import BitMap
@@ -32,7 +33,7 @@ from zserver.store.writer import PostingColumns
 _AT_ONCE = 64  # records. A step is faster in a loop of its own, if they all fit in the processor's cache
 _MOST_PENDING = 200 << 20  # bytes of buffered postings, which bounds a load's memory
 # A finished block is written a little after each batch. All at once, it would leave the workers idle.
-_ROWS_TO_A_BATCH = 150_000
+_ROWS_TO_A_BATCH, _ROWS_AT_ONCE = 250_000, 50_000
 _HOLDINGS_RECORDS = re.compile(r'"holdings_record":"(?>(?:[^"\\]++|\\.)*)"').findall
 
 
@@ -161,8 +162,7 @@ class PendingIndex:
         self._sizes: dict[int, int] = defaultdict(int)
         self._waiting = BitMap()
         self._alters_visibility = False
-        # Each a block, whether it has no rows yet, and how to get some of its rows.
-        self._backlog: deque[tuple[int, bool, Callable[[], bytes]]] = deque()
+        self._backlog: Iterator[int] = iter(())  # each step writes some rows, and gives their number
 
     def add(self, delta: IndexDelta) -> None:
         take = Action.WITHDRAW if self._waiting.intersect(BitMap(delta.old)) else Action.TAKE
@@ -176,9 +176,7 @@ class PendingIndex:
         # Records mostly come in order, so a block that this batch passed by is finished.
         is_full = sum(self._sizes.values()) > _MOST_PENDING
         self._finish(but=() if is_full else {block for block, _ in (*delta.taken, *delta.put)})
-        written = 0
-        while self._backlog and written < _ROWS_TO_A_BATCH:
-            written += self._write_next()
+        self._write_backlog(_ROWS_TO_A_BATCH)
 
     def write(self) -> None:
         """Write all that has been added."""
@@ -199,26 +197,32 @@ class PendingIndex:
             order = sorted(letters, key=lambda letter: (letter != terms.POSITIONS, letter))
             groups = (PostingGroup(block, letter, letters[letter]) for letter in order)
             begun = {one.letter: self._workers.begin(posting_batches.as_columns, one) for one in groups}
-            self._backlog += [(block, is_new, begun[letter]) for letter in sorted(begun)]
+            steps = [self._writing(block, is_new, begun[letter]) for letter in sorted(begun)]
+            self._backlog = chain(self._backlog, *steps)
 
-    def _write_backlog(self) -> None:
-        while self._backlog:
-            self._write_next()
+    def _write_backlog(self, enough_rows: float = math.inf) -> None:
+        for written in accumulate(self._backlog):
+            if written >= enough_rows:
+                break
 
-    def _write_next(self) -> int:
-        block, is_new, result = self._backlog.popleft()
+    def _writing(self, block: int, is_new: bool, result: Callable[[], bytes]) -> Iterator[int]:
+        """Writes one letter's postings, in parts if the block is new. It yields each part's size."""
         taken, put = posting_batches.read_columns(result())
+        added = _word_terms(put.terms)
         if is_new:
-            self._writer.add_postings(block, put)
-        else:
-            self._writer.change_postings(block, taken, put)
-        if added := _word_terms(put.terms):
-            self._add_words(added)
-        if is_new:  # so its keys are all written before its words
+            for start in range(0, len(put.terms), _ROWS_AT_ONCE):
+                part = PostingColumns._make(column[start : start + _ROWS_AT_ONCE] for column in put)
+                self._writer.add_postings(block, part)
+                yield len(part.terms)
+            # Its keys are all written before its words.
             self._update_totals(block, [term for term, rows in added.items() if rows >= totals.LEAST_ROWS])
         else:
+            self._writer.change_postings(block, taken, put)
             self._update_totals(block, totals.affected(taken.terms + put.terms, self._key_letters))
-        return len(taken.terms) + len(put.terms)
+            yield len(taken.terms) + len(put.terms)
+        for words in batched(added, _ROWS_AT_ONCE):
+            self._add_words(words)
+            yield len(words)
 
     def _update_totals(self, block: int, changed: Iterable[str]) -> None:
         for chunk in batched(sorted(changed), 5000):
