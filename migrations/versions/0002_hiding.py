@@ -63,6 +63,6 @@ def upgrade() -> None:
         Column("digest", Text, nullable=False),
         sqlite_with_rowid=False,
     )
-    op.create_index("oai_identifiers_by_record", "oai_identifiers", ["database_id", "record_id"])
+    op.create_index("oai_identifiers_by_record", "oai_identifiers", ["record_id"])
     op.execute("INSERT INTO hiding_settings SELECT id, 0, '{}' FROM databases")
     op.execute("INSERT INTO pending_reindexes SELECT id FROM databases")

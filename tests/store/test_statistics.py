@@ -6,6 +6,7 @@ from contextlib import closing
 import pytest
 
 from tests.support.marc import titled
+from tests.support.oai import entry, envelope, marcxml
 from tests.support.servers import Library, eventually
 from zserver.store import tables
 
@@ -60,3 +61,18 @@ def test_a_first_sync_does_not_read_its_earlier_rows_again_for_each_batch(librar
     """)
     assert "10,000 added" in library.run("sync")
     assert 0 < index_entries_read(library) < 2 * len(rows)  # one pass looks for deleted rows
+
+
+@pytest.mark.parametrize("trial", [0, 1])
+def test_a_harvest_seeks_its_identifiers_after_a_small_trial(library, monkeypatch, trial):
+    def response(count):
+        entries = "".join(entry(f"oai:x:{at}", marcxml(f"r{at}")) for at in range(count))
+        return envelope(f"<ListRecords>{entries}</ListRecords>")
+
+    if trial:
+        library.load(response(trial))
+    library.sql("ANALYZE")
+    monkeypatch.setattr("zserver.ingest.batches.BATCH_RECORDS", 10)  # so plans are made while it is small
+    count = 2000
+    assert f"{count - trial:,} added" in library.load(response(count))
+    assert 0 < index_entries_read(library) < 10 * count

@@ -63,5 +63,6 @@ def one_of(column: ColumnElement[Any], name: str, *within: ColumnElement[bool]) 
     """Whether the column's value is in the list that is passed under this name.
 
     `within` are further conditions on its table: those on the columns that come before it in a key.
+    No other index may have those columns, or the planner could read that one for each value.
     """
     return _OneOf(column, bindparam(name, type_=_List()), *within)

@@ -125,7 +125,8 @@ oai_identifiers = Table(
     Column("record_id", Key, nullable=False),
     Column("harvest", Integer, nullable=False),
     Column("digest", Text, nullable=False),
-    Index("oai_identifiers_by_record", "database_id", "record_id"),
+    # With the database in it, a planner that expects few rows would read it to find an identifier.
+    Index("oai_identifiers_by_record", "record_id"),
     sqlite_with_rowid=False,
 )
 

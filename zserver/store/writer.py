@@ -234,8 +234,9 @@ class Writer(BulkReader):
 
     def identifiers_of(self, database: int, ids: Collection[str]) -> Sequence[Row]:
         """Rows of an OAI-PMH identifier and its record's id."""
+        # With "+ 0" the primary key is of no use, so no plan reads all of the database's rows.
         own = select(_oai.identifier, _oai.record_id).where(
-            one_of(_oai.record_id, "ids", _oai.database_id == database)
+            one_of(_oai.record_id, "ids"), _oai.database_id + 0 == database
         )
         return self._connection.execute(own, {"ids": ids}).all() if ids else []
 
