@@ -100,6 +100,21 @@ def test_a_block_with_too_many_prefixes_has_its_keys_read(library, keys_read):
     assert keys_read[0] == 200
 
 
+def test_the_first_records_fill_a_page_though_the_very_first_is_in_the_sample(library, monkeypatch):
+    monkeypatch.setattr(sorting, "_SAMPLE", 10)
+    monkeypatch.setattr(sorting, "_EARLIEST", 100)
+    library.load(*(titled(f"r{at}", f"{at:04} atlas") for at in range(1200)))
+
+    def first_and_all(snapshot):
+        found = snapshot.search(["Default"], Term("atlas"))
+        return list(snapshot.sort([found], [SortKey("title")]).order), list(found.numbers())
+
+    with library.catalogue() as catalogue:
+        first, whole = catalogue.read(first_and_all)
+    assert 10 <= len(first) < len(whole) / 2
+    assert first == whole[: len(first)]
+
+
 def test_an_older_index_has_no_prefixes(library):
     library.load(*records(range(200), 1))
     [(mapping,)] = library.sql("SELECT mapping FROM mappings")

@@ -90,12 +90,15 @@ def earliest(searchers: Sequence[Searcher], numbers: BitMap, keys: Sequence[Sort
         return None
     sample = numbers[:: len(numbers) // _SAMPLE]
     values = sorted(_values(searchers, name, None, sample.to_array()).values(), reverse=key.descending)
-    if not (within := values[: 1 + _EARLIEST * len(sample) // len(numbers)]):
-        return None
-    parts = (
-        one.with_sort_key(numbers & one.scope.numbers, name, within[-1], key.descending) for one in searchers
-    )
-    return BitMap.union(*parts)
+    first = None
+    for bound in values[min(_EARLIEST * len(sample) // len(numbers), len(values) - 1) :]:
+        parts = (
+            one.with_sort_key(numbers & one.scope.numbers, name, bound, key.descending) for one in searchers
+        )
+        # The sample may hold one of the very first records. Too few would make a page sort them all.
+        if len(first := BitMap.union(*parts)) >= _EARLIEST // 10:
+            break
+    return first
 
 
 def _missing_first(key: SortKey) -> bool:
